@@ -1,0 +1,91 @@
+"""Loading a case from a TOML file, or from the JSON result that recorded it."""
+
+from __future__ import annotations
+
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tcoerce.case import checks, schema
+from tcoerce.case.model import Case
+from tcoerce.case.text import read_text
+from tcoerce.errors import InputError
+
+# Setting the first key withdraws the others, which it would contradict.
+_DISPLACES = {"h": ("cells",), "cells": ("h",), "shape": ("file",)}
+
+
+def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read a case file. ``overrides`` replace keys, named as ``"k"`` or ``"equation.k"``."""
+    path = Path(path)
+    tables = schema.levelled(_parse(path), "the case")
+    for key, value in (overrides or {}).items():
+        _override(tables, key, value)
+    return schema.from_tables(tables, path.parent)
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML where it is that, and otherwise plain text."""
+    for candidate in (text, f"[{text}]"):
+        try:
+            return tomllib.loads(f"value = {candidate}")["value"]
+        except tomllib.TOMLDecodeError:
+            continue
+    try:
+        return float(text)  # ".5" and "1." are numbers to everyone but TOML
+    except ValueError:
+        return text
+
+
+def _parse(path: Path) -> Any:
+    text = read_text(path, "case file")
+    try:
+        if not text.lstrip().startswith("{"):
+            return tomllib.loads(text)
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a valid case file: {error}{_hint(text, error)}") from None
+    return document.get("case", document)
+
+
+def _hint(text: str, error: Exception) -> str:
+    """The likely cause of a TOML error, from the line it names."""
+    words = str(error).replace(",", " ").split()
+    if "line" not in words[:-1] or not words[words.index("line") + 1].isdigit():
+        return ""
+    line = text.split("\n")[int(words[words.index("line") + 1]) - 1].strip()
+    if any(quote in line for quote in "“”‘’"):
+        return f"; in {line!r} use straight quotes"
+    if "\\" in line:
+        return f"; in {line!r} write the path with / or in single quotes"
+    return f"; in {line!r}, text needs quotes, numbers look like 0.5, and true is lower case"
+
+
+def _override(tables: dict[str, Any], name: str, value: Any) -> None:
+    first, *rest = name.split(".", 2)
+    first = checks.spelling(first)
+    if not rest:
+        section = schema.section_of(first)
+        if section is None:
+            if first not in (*schema.TOP_LEVEL, *schema.OBJECTS):
+                keys = [key for keys in schema.SECTIONS.values() for key in keys]
+                raise InputError(f"unknown key {name!r}{checks.suggestion(name, keys)}")
+            tables[first] = value
+            return
+        first, rest = section, [first]
+    table = tables[first] = schema.levelled(tables.get(first, {}), f"[{first}]")
+    key = checks.spelling(rest[0])
+    if rest[1:]:  # one entry of a table by name, as in equation.boundary.top
+        entries = table.get(key, {})
+        entries = entries if isinstance(entries, Mapping) else {"*": entries}
+        value = {**entries, rest[1]: value}
+    if first == "domain":
+        for other in _DISPLACES.get(key, ()):
+            table.pop(other, None)
+        if key == "file":  # typed where the user stands, not where the case file is
+            table.clear()
+            value = str(Path(str(value)).absolute())
+    table[key] = value

@@ -1,0 +1,176 @@
+"""A case: the domain, the equation, the discretisation, and when to accept a mesh."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from tcoerce import limits
+from tcoerce.case import checks
+from tcoerce.errors import InputError
+
+CONDITIONS = ("soft", "hard", "impedance")
+REST = "*"  # in a table by name: whatever the other names leave
+
+
+@dataclass(frozen=True)
+class Family:
+    """Where a C¹ element exists."""
+
+    dimension: int
+    degrees: range
+
+
+ELEMENTS = {
+    "argyris": Family(2, range(5, limits.MAX_DEGREE + 1)),
+    "hct": Family(2, range(3, limits.MAX_DEGREE + 1)),
+    "walkington": Family(3, range(5, 6)),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """αΔ²u + βΔ(nᵀ(Hu)n) − Δu − k²u = f on a domain, and how to discretise it.
+
+    The arguments are the keys of the case file. ``domain`` is a shape, a `MeshFile`, a `Mesh` or
+    a Firedrake mesh; on a Firedrake mesh ``director`` may be a Function or a UFL expression.
+    """
+
+    domain: Any
+    _: KW_ONLY
+    k: float
+    alpha: float
+    beta: float = 0.0
+    director: Any = None
+    boundary: str | Mapping[str, str] = "soft"
+    theta: float | None = None
+    element: str | None = None
+    degree: int | str | None = None
+    eta: float | str = "auto"
+    form: str = "consistent"
+    adapt: bool = True
+    tolerance: float = 1e-3
+    max_dofs: int = 200_000
+    refinement: str = "adaptive"
+    title: str = ""
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            k=checks.positive("k", self.k),
+            alpha=checks.positive("alpha", self.alpha),
+            beta=checks.non_negative("beta", self.beta),
+            director=_director(self.director),
+            boundary=_boundary(self.boundary),
+            theta=None if self.theta is None else checks.number("theta", self.theta),
+            element=_element(self.element),
+            degree=_degree(self.degree),
+            eta="auto" if _is_auto(self.eta) else checks.positive("eta", self.eta),
+            form=checks.choice("form", self.form, ("consistent", "published")),
+            adapt=checks.flag("adapt", self.adapt),
+            tolerance=checks.positive("tolerance", self.tolerance),
+            max_dofs=checks.whole("max_dofs", self.max_dofs),
+            refinement=checks.choice("refinement", self.refinement, ("adaptive", "uniform")),
+            title=checks.text("title", self.title),
+        )
+        if self.tolerance >= 1:
+            raise InputError(f"tolerance is relative and must be below 1, not {self.tolerance:g}")
+        if "impedance" in self.conditions and self.theta is None:
+            raise InputError("an impedance condition needs theta")
+        dimension = getattr(self.domain, "dimension", None)
+        if isinstance(dimension, int):  # otherwise it is known once the mesh is read
+            self.element_in(dimension)
+            self.directors_in(dimension)
+        elif self.element is not None:
+            self.element_in(ELEMENTS[self.element].dimension)
+
+    def replace(self, **changes: Any) -> Case:
+        """A copy with some arguments changed."""
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def conditions(self) -> frozenset[str]:
+        """The kinds of boundary condition that the case names."""
+        named = self.boundary
+        return frozenset([named] if isinstance(named, str) else named.values())
+
+    @property
+    def counts_modes(self) -> bool:
+        """Whether the problem is real, so that i* and T_h are defined."""
+        return "impedance" not in self.conditions
+
+    def element_in(self, dimension: int) -> tuple[str, range]:
+        """The element on a domain of this dimension, and the degrees the case leaves open."""
+        name = self.element or ("argyris" if dimension == 2 else "walkington")
+        family = ELEMENTS[name]
+        if family.dimension != dimension:
+            fitting = [key for key, other in ELEMENTS.items() if other.dimension == dimension]
+            raise InputError(
+                f"the {name} element is for {family.dimension} dimensions, but the domain has "
+                f"{dimension}; use {' or '.join(fitting)}"
+            )
+        if not isinstance(self.degree, int):
+            return name, family.degrees if self.degree == "auto" else family.degrees[:1]
+        if self.degree not in family.degrees:
+            low, high = family.degrees[0], family.degrees[-1]
+            span = f"degree {low}" if low == high else f"degrees {low} to {high}"
+            raise InputError(f"the {name} element has {span}, not {self.degree}")
+        return name, range(self.degree, self.degree + 1)
+
+    def directors_in(self, dimension: int) -> Mapping[str, Sequence[float]] | None:
+        """The director by region name, or None where it is a UFL expression."""
+        if is_ufl(self.director):
+            return None
+        director = self.director or (1.0, 0.0, 0.0)[:dimension]
+        table = director if isinstance(director, Mapping) else {REST: director}
+        for vector in table.values():
+            if len(vector) != dimension:
+                raise InputError(
+                    f"the director has {len(vector)} entries, but the domain has "
+                    f"{dimension} dimensions"
+                )
+        return table
+
+
+def is_ufl(value: Any) -> bool:
+    """Whether this is a Firedrake mesh, Function or UFL expression, without importing UFL."""
+    return hasattr(value, "ufl_shape") or hasattr(value, "ufl_cell")
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and checks.spelling(value) == "auto"
+
+
+def _director(value: Any) -> Any:
+    if value is None or is_ufl(value):
+        return value
+    if not isinstance(value, Mapping):
+        return checks.direction("director", value)
+    if not value:
+        raise InputError("the table of directors is empty")
+    return {str(name): checks.direction(f"director of {name!r}", n) for name, n in value.items()}
+
+
+def _boundary(value: Any) -> str | dict[str, str]:
+    def condition(word: Any) -> str:
+        aliases = {"sound_soft": "soft", "sound_hard": "hard"}
+        return checks.choice("boundary condition", word, CONDITIONS, aliases)
+
+    if not isinstance(value, Mapping):
+        return condition(value)
+    if not value:
+        raise InputError("the table of boundary conditions is empty")
+    return {str(name): condition(word) for name, word in value.items()}
+
+
+def _element(value: Any) -> str | None:
+    aliases = {"hsieh_clough_tocher": "hct"}
+    return None if value is None else checks.choice("element", value, ELEMENTS, aliases)
+
+
+def _degree(value: Any) -> int | str | None:
+    if value is None:
+        return None
+    return "auto" if _is_auto(value) else checks.whole("degree", value)

@@ -1,0 +1,1 @@
+"""Meshes: their topology, how domains are meshed, mesh files, and refinement."""

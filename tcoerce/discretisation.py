@@ -1,0 +1,165 @@
+"""A case on one mesh: its assembled integrals, and the matrices that they combine to."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tcoerce import dispersion, forms, limits, progress
+from tcoerce.arrays import Array
+from tcoerce.case.domains import Shape
+from tcoerce.case.model import Case
+from tcoerce.elements.field import Field
+from tcoerce.elements.reference import Element, element
+from tcoerce.elements.space import Space, count_dofs
+from tcoerce.engines.protocol import Assembler
+from tcoerce.engines.select import Engine
+from tcoerce.forms import CELLS, Form, Forms, Integral
+from tcoerce.geometry.mesh import Mesh
+from tcoerce.geometry.meshing import mesh_domain
+from tcoerce.geometry.names import cell_directors, facets_by_condition
+from tcoerce.linalg.protocol import Algebra, Matrix
+from tcoerce.problem import Problem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Discretisation:
+    """The paper's forms for one case on one mesh, at any η. Each integral is assembled once."""
+
+    case: Case
+    mesh: Mesh
+    engine: Engine
+    assembler: Assembler
+    facets: dict[str, Array]  # of each kind of condition that the boundary has
+    director: Any  # (cells, d), or the user's UFL expression
+    _integrals: dict[Integral, Matrix] = field(default_factory=dict)
+
+    @property
+    def algebra(self) -> Algebra:
+        """The engine's linear algebra."""
+        return self.assembler.algebra
+
+    @property
+    def space(self) -> Space:
+        """X_h."""
+        return self.assembler.space
+
+    @cached_property
+    def forms(self) -> Forms:
+        """The forms at the case's α and θ."""
+        return Forms(self.case.alpha, self.case.theta or 0.0, self.case.form == "published")
+
+    @property
+    def scale(self) -> float:
+        """A size below the lowest non-zero eigenvalue, so that shifts follow the units."""
+        scale = dispersion.from_laplace(self.mesh.extent**-2, self.case.alpha)
+        return 1.0 if 0.03 < scale < 30 else scale  # then E + M is factorised once for two jobs
+
+    def with_case(self, case: Case) -> Discretisation:
+        """Other parameters or another director, keeping every integral that they leave alone."""
+        if case.director is self.case.director or (
+            isinstance(case.director, tuple | dict) and case.director == self.case.director
+        ):
+            return replace(self, case=case)
+        kept = {key: value for key, value in self._integrals.items() if not key.uses_director}
+        return replace(self, case=case, director=_director(case, self.mesh), _integrals=kept)
+
+    @cached_property
+    def without_impedance(self) -> Discretisation:
+        """The real problem in which the impedance facets are sound-hard."""
+        if "impedance" not in self.facets:
+            return self
+        facets = dict(self.facets)
+        facets["hard"] = np.union1d(facets.pop("impedance"), facets.get("hard", [])).astype(int)
+        kept = {key: value for key, value in self._integrals.items() if key.where != "hard"}
+        integrals = kept if "hard" in self.facets else self._integrals
+        return replace(self, facets=facets, _integrals=integrals)
+
+    def matrix(self, form: Form) -> Matrix:
+        """The matrix of a form."""
+        matrix = self.matrix_if_any(form)
+        return 0.0 * self.matrix(forms.MASS) if matrix is None else matrix
+
+    def matrix_if_any(self, form: Form) -> Matrix | None:
+        """The matrix of a form, or None if no term of it is present on this mesh."""
+        weights: dict[Integral, complex] = defaultdict(complex)
+        for weight, integral in form:
+            if integral.where == CELLS or integral.where in self.facets:
+                weights[integral] += weight
+        # Boundary terms first: they are small, and so are their sums.
+        present = sorted((i for i in weights if weights[i]), key=lambda i: i.where == CELLS)
+        terms = (self._term(weights[integral], integral) for integral in present)
+        return functools.reduce(operator.add, terms) if present else None
+
+    def problem(self, eta: float, *, nematic: bool = True) -> Problem:
+        """A = E + C + βN − k²M at this η. Without ``nematic``, N is not assembled."""
+        return Problem(
+            self.algebra,
+            self.matrix(self.forms.E(eta)),
+            self.matrix(forms.MASS),
+            self.case.k,
+            beta=self.case.beta,
+            N=self.matrix(self.forms.N) if nematic else None,
+            C=self.matrix_if_any(self.forms.C(eta)),
+            scale=self.scale,
+            adjoint_test="impedance" in self.facets and not self.forms.published,
+        )
+
+    def field(self, vectors: Array) -> Field:
+        """The functions that these vectors stand for, whole on every rank."""
+        return self.space.field(self.algebra.gather(vectors))
+
+    def _term(self, weight: complex, integral: Integral) -> Matrix:
+        if integral in self._integrals:
+            matrix = self._integrals[integral]
+        elif integral.transposed in self._integrals:
+            matrix = self._integrals[integral.transposed].T
+        else:
+            progress.step(f"assembling on {self.algebra.size:,} unknowns")
+            facets = self.facets.get(integral.where)
+            matrix = self.assembler.assemble(integral, facets, self.director)
+            self._integrals[integral] = matrix
+        return matrix if weight == 1 else (weight if weight.imag else weight.real) * matrix
+
+
+def discretise(case: Case, engine: Engine, mesh: Mesh | None = None) -> Discretisation:
+    """The case on the given mesh, or else on the mesh of its domain."""
+    mesh = initial_mesh(case, engine) if mesh is None else mesh
+    facets, director = facets_by_condition(mesh, case.boundary), _director(case, mesh)
+    chosen = choose_element(case, mesh.dimension)
+    limits.check_dofs(count_dofs(mesh, chosen), mesh.dimension, engine.ranks)
+    return Discretisation(case, mesh, engine, engine.assembler(mesh, chosen), facets, director)
+
+
+def choose_element(case: Case, dimension: int) -> Element:
+    """The element of the case. An automatic degree rises with the accuracy asked for."""
+    name, degrees = case.element_in(dimension)
+    wanted = 2 + math.ceil(-math.log10(case.tolerance))
+    return element(name, min(max(wanted, degrees[0]), degrees[-1], max(10, degrees[0])))
+
+
+def initial_mesh(case: Case, engine: Engine) -> Mesh:
+    """The mesh of the case's domain. Where no size is given, it resolves the wavelength."""
+
+    def check_cells(cells: float, dimension: int) -> None:
+        dofs = cells * choose_element(case, dimension).dofs_per_cell
+        limits.check_dofs(dofs, dimension, engine.ranks)
+
+    h = math.inf
+    if isinstance(case.domain, Shape):
+        degree = choose_element(case, case.domain.dimension).degree
+        h = (degree - 1) / (2 * dispersion.wavenumber(case.k, case.alpha))
+    progress.step("meshing")
+    return mesh_domain(case.domain, h, check_cells)
+
+
+def _director(case: Case, mesh: Mesh) -> Any:
+    table = case.directors_in(mesh.dimension)
+    return case.director if table is None else cell_directors(mesh, table)

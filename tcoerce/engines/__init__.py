@@ -1,0 +1,1 @@
+"""The engines, which assemble the forms and supply the linear algebra."""

@@ -1,0 +1,1 @@
+"""The embedded engine: NumPy assembly, SuperLU and ARPACK, in one process."""

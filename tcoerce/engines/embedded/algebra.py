@@ -1,0 +1,72 @@
+"""The `Algebra` protocol on SciPy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
+
+from tcoerce.arrays import Array
+from tcoerce.engines.embedded.factors import general_factor, symmetric_factor
+from tcoerce.errors import SolverError
+from tcoerce.linalg.protocol import Apply, Factor, Matrix, SymmetricFactor
+from tcoerce.linalg.vectors import random_vector
+
+_TOLERANCE = 1e-11
+_MAX_RESTARTS = 500
+
+
+class ScipyAlgebra:
+    """SuperLU and ARPACK on vectors of ``size`` unknowns."""
+
+    engine = "embedded"
+    ranks = 1
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.owned = slice(0, size)
+
+    def sum(self, local: Any) -> Any:
+        return local
+
+    def gather(self, vectors: Array) -> Array:
+        return vectors
+
+    def adopt(self, matrix: Any) -> Matrix:
+        return scipy.sparse.csr_array(matrix)
+
+    def shell(self, apply: Apply, apply_transpose: Apply) -> LinearOperator:
+        return LinearOperator((self.size, self.size), apply, apply_transpose, dtype=float)
+
+    def ldl(self, matrix: Matrix) -> SymmetricFactor:
+        return symmetric_factor(matrix)
+
+    def lu(self, matrix: Matrix) -> Factor:
+        return general_factor(matrix)
+
+    def eigenvectors(self, solve: Apply, M: Matrix, count: int) -> Array:
+        inverse = self.shell(solve, solve)
+        start = random_vector(self, count) / np.sqrt(M.diagonal())
+        with _arpack(count):
+            # In shift-invert mode ARPACK touches only OPinv and M, not its first argument.
+            return eigsh(
+                M, count, M, sigma=0, OPinv=inverse, v0=start, tol=_TOLERANCE, maxiter=_MAX_RESTARTS
+            )[1]
+
+    def dominant_subspace(self, apply: Apply, count: int) -> Array:
+        operator = LinearOperator((self.size, self.size), apply, dtype=complex)
+        start = apply(random_vector(self, count).astype(complex))
+        with _arpack(count):
+            return eigs(operator, count, v0=start, tol=_TOLERANCE, maxiter=_MAX_RESTARTS)[1]
+
+
+@contextmanager
+def _arpack(count: int) -> Iterator[None]:
+    try:
+        yield
+    except ArpackError as error:  # which includes fewer converged pairs than were asked for
+        raise SolverError(f"ARPACK did not converge to {count} eigenpairs: {error}") from None

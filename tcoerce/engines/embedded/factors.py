@@ -1,0 +1,122 @@
+"""Sparse factorisations by SuperLU, checked before they are used.
+
+Without pivoting, the LU factors of a symmetric matrix are L and DLᵀ, which gives the inertia and
+keeps the fill of the symmetric ordering. Such an elimination can break down, so each is tested by
+its backward error, and another is tried if that is too large.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+from scipy.sparse.linalg import splu
+
+from tcoerce import limits
+from tcoerce.arrays import Array
+from tcoerce.errors import SingularShiftError, SolverError
+
+_BACKWARD_ERROR = 1e-12
+_REORDERINGS = 3
+
+
+class SuperLU:
+    """DAD factorised in the given order of the unknowns, where D balances A."""
+
+    def __init__(self, A: Any, pivoting: float, order: Array | None = None) -> None:
+        self._scale, self._order = _balance(A), order
+        balanced = scipy.sparse.csc_array(A, copy=True)
+        balanced.data *= self._scale[balanced.indices]
+        balanced.data *= np.repeat(self._scale, np.diff(balanced.indptr))
+        if order is not None:
+            balanced = balanced[order][:, order]
+        try:
+            self._lu = splu(
+                balanced,
+                permc_spec="MMD_AT_PLUS_A" if pivoting < 1 else "COLAMD",
+                diag_pivot_thresh=pivoting,
+                options={"SymmetricMode": pivoting < 1},
+            )
+        except MemoryError:
+            raise SolverError("the factorisation ran out of memory; use a coarser mesh") from None
+        except RuntimeError as error:
+            if "singular" in str(error):
+                raise SingularShiftError("the shift lies on the spectrum") from None
+            raise SolverError(f"the factorisation failed: {error}") from None
+        self._real = balanced.dtype.kind != "c"
+        self.unpivoted = np.array_equal(self._lu.perm_r, self._lu.perm_c)
+        load = np.random.default_rng(0).standard_normal(len(self._scale))
+        x = self._lu.solve(load.astype(balanced.dtype))
+        size = abs(balanced.data).max() * np.linalg.norm(x) + np.linalg.norm(load)
+        self.backward_error = np.linalg.norm(balanced @ x - load) / size
+
+    @cached_property
+    def negative(self) -> int:
+        """The number of negative pivots, which is the inertia if ``unpivoted``."""
+        count = int((self._lu.U.diagonal() < 0).sum())
+        for copy in (self._lu.L, self._lu.U):  # SciPy would keep these copies of both factors
+            copy.data, copy.indices = copy.data[:0].copy(), copy.indices[:0].copy()
+        return count
+
+    def solve(self, vectors: Array, adjoint: bool = False) -> Array:
+        """A⁻¹ vectors, or A⁻ᴴ vectors."""
+        if self._real and np.iscomplexobj(vectors):
+            return self.solve(vectors.real, adjoint) + 1j * self.solve(vectors.imag, adjoint)
+        rows = slice(None) if self._order is None else self._order
+        scale = self._scale.reshape(-1, *[1] * (vectors.ndim - 1))
+        result = np.empty(vectors.shape, dtype=float if self._real else complex)
+        result[rows] = self._lu.solve((scale * vectors)[rows], "H" if adjoint else "N")
+        return scale * result
+
+
+class DenseLDL:
+    """Bunch–Kaufman, the last resort for a small matrix that needs 2×2 pivots."""
+
+    def __init__(self, A: Any) -> None:
+        scale = _balance(A)
+        pivots = np.linalg.eigvalsh(scipy.linalg.ldl(scale[:, None] * A.toarray() * scale)[1])
+        self.negative = int((pivots < 0).sum())
+        self.solve = general_factor(A).solve
+
+
+def symmetric_factor(A: Any) -> SuperLU | DenseLDL:
+    """LDLᵀ of a real symmetric matrix."""
+    for order in _orders(A.shape[0]):
+        factor = SuperLU(A, 0.0, order)
+        if factor.unpivoted and factor.backward_error <= _BACKWARD_ERROR:
+            return factor
+        del factor
+    if A.shape[0] <= limits.MAX_DENSE:
+        return DenseLDL(A)
+    raise SolverError(
+        "the unpivoted LDLᵀ factorisation broke down in every ordering; change k or η slightly, "
+        "or use the firedrake engine, which pivots"
+    )
+
+
+def general_factor(A: Any) -> SuperLU:
+    """LU of any matrix, with as little pivoting as keeps it stable."""
+    for pivoting in (0.0, 1.0):
+        factor = SuperLU(A, pivoting)
+        if factor.backward_error <= _BACKWARD_ERROR:
+            return factor
+        del factor
+    raise SolverError("the LU factorisation is unstable even with partial pivoting")
+
+
+def _orders(size: int) -> Iterator[Array | None]:
+    yield None
+    for seed in range(_REORDERINGS):  # minimum degree breaks its ties by the order it is given
+        yield np.random.default_rng(seed).permutation(size)
+
+
+def _balance(A: Any) -> Array:
+    """|a_ii|^(−1/2), since penalties and derivative unknowns differ in size by many orders."""
+    diagonal = abs(A.diagonal())
+    if not np.isfinite(A.data).all():
+        raise SolverError("the matrix has entries that are not finite")
+    return 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal.max() or 1.0))

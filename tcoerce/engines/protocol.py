@@ -1,0 +1,27 @@
+"""What an engine supplies for one mesh and one element."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+from tcoerce.arrays import Array
+from tcoerce.elements.space import Space
+from tcoerce.forms import Integral
+from tcoerce.linalg.protocol import Algebra, Matrix
+
+
+class Assembler(Protocol):
+    """Matrices of integrals, in the numbering that ``space`` describes."""
+
+    @property
+    def algebra(self) -> Algebra: ...
+
+    @property
+    def space(self) -> Space: ...
+
+    def assemble(self, integral: Integral, facets: Array | None, director: Any) -> Matrix:
+        """The real matrix of one integral, with rows for test functions.
+
+        ``facets`` are numbers into ``mesh.facets``, or None for the cells. ``director`` is an
+        array (cells, d) in the order of ``mesh.cells``, or the user's UFL expression.
+        """

@@ -1,0 +1,81 @@
+"""The constants of the paper's discrete analysis, in its mesh-dependent norm ‖·‖_h."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from tcoerce import forms, progress
+from tcoerce.discretisation import Discretisation
+from tcoerce.linalg.extremes import Estimate, Norm, bracket_least, least_eigenvalue
+from tcoerce.linalg.lanczos import STORED_STEPS, greatest, mixed_start
+from tcoerce.linalg.lowrank import Symmetric
+from tcoerce.linalg.vectors import inner, is_complex, paired, rounding
+from tcoerce.operators.splitting import flipped, modes_below
+from tcoerce.problem import Problem
+from tcoerce.spectra.lowest import around_k
+
+
+def h_norm(discretisation: Discretisation) -> Norm:
+    """G_h, factorised."""
+    G = discretisation.matrix(discretisation.forms.h_norm("soft" in discretisation.facets))
+    algebra = discretisation.algebra
+    return Norm(G, (algebra.lu(G) if is_complex(G) else algebra.ldl(G)).solve)
+
+
+def C_e(problem: Problem, norm: Norm) -> Estimate:
+    """λ_min(sym((E − k²M) T_h), G_h), the best constant in the paper's estimate for e_h."""
+    progress.step("C_e")
+    algebra = problem.algebra
+    B, G = flipped(problem, problem.E - problem.k**2 * problem.M), Symmetric(algebra, norm.G)
+    # B > 0 and the pencil spans α to η, so its inverse is the one with a well-separated end.
+    start = mixed_start(algebra, norm.G, norm.solve)
+    ritz = greatest(algebra, G.__matmul__, B.factorise().solve, start, 1e-7, STORED_STEPS)
+    value = 1 / ritz.value
+    return bracket_least(B, G, value, ritz.residual * value**2, ritz.vector * value**0.5, start)
+
+
+def C_e_formula(problem: Problem, norm: Norm) -> Estimate:
+    """The paper's min_i |λ_h,i − k²| / ‖e_i‖²_h with ‖e_i‖ = 1, over the pairs around k².
+
+    Eigenfunctions are not orthogonal in the h-norm, so this overstates `C_e`.
+    """
+    pairs = around_k(problem)
+    norms = paired(problem.algebra, pairs.vectors, norm.G @ pairs.vectors)
+    ratios = abs(pairs.values - problem.k**2) / norms
+    i = int(ratios.argmin())
+    return Estimate(
+        float(ratios[i]), float(pairs.errors[i] / norms[i] + ratios[i] * pairs.residuals[i])
+    )
+
+
+def T_norm(problem: Problem, norm: Norm) -> Estimate:
+    """‖T_h‖ in the h-norm: ‖P‖ + (‖P‖² − 1)^½, as for any reflection I − 2P.
+
+    ‖P_W‖² is the greatest eigenvalue of the small matrix (WᵀG_h W)((MW)ᵀG_h⁻¹ MW).
+    """
+    algebra = problem.algebra
+    W, MW = modes_below(problem)
+    if W.shape[1] in (0, problem.dofs):
+        return Estimate(1.0, 0.0)
+    gram, dual = inner(algebra, W, norm.G @ W), inner(algebra, MW, norm.solve(MW))
+    root = np.linalg.cholesky(gram)
+    squared = max(float(np.linalg.eigvalsh(root.T @ dual @ root)[-1]), 1.0)
+    noise = (rounding(algebra, norm.G, W) / gram.diagonal()).max() + around_k(
+        problem
+    ).residuals.max()
+
+    def reflection(projection_squared: float) -> float:
+        return math.sqrt(projection_squared) + math.sqrt(projection_squared - 1)
+
+    return Estimate(reflection(squared), reflection(squared * (1 + noise)) - reflection(squared))
+
+
+def C_H(discretisation: Discretisation, norm: Norm) -> Estimate:
+    """max over v of |v|²_H² / ‖v‖²_h, the constant of the paper's Hessian control."""
+    progress.step("C_H")
+    algebra = discretisation.algebra
+    hessian = Symmetric(algebra, discretisation.matrix(forms.HESSIAN))
+    least = least_eigenvalue(-hessian, Symmetric(algebra, norm.G), norm.solve)
+    return Estimate(-least.value, least.error, least.vector)

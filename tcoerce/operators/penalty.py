@@ -1,0 +1,116 @@
+"""How large is "η large enough", and the η that tcoerce chooses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from tcoerce import forms, progress
+from tcoerce.discretisation import Discretisation
+from tcoerce.errors import LostCoercivityError, SolverError
+from tcoerce.forms import Forms
+from tcoerce.linalg.extremes import Estimate, definite_factor
+from tcoerce.linalg.lanczos import STORED_STEPS, greatest, mixed_start
+from tcoerce.linalg.lowrank import Symmetric
+from tcoerce.linalg.protocol import Matrix
+from tcoerce.linalg.vectors import paired, symmetric_part
+from tcoerce.problem import IndefiniteError
+
+SAFETY = 4  # nearer to eta_min, a boundary mode lowers beta.sharp
+_MAX_DOUBLINGS = 6
+_MAX_SHIFTS = 60
+_TOLERANCE = 1e-7
+
+
+def eta_min(discretisation: Discretisation) -> Estimate:
+    """The least η at which E = K + ηS is positive semidefinite.
+
+    Impedance facets count as sound-hard, since the terms with θ are of lower order.
+    """
+    published = discretisation.forms.published
+    if published and "soft" not in discretisation.facets:
+        return Estimate(0.0, 0.0)  # a pure penalty method
+    return _least_penalty(discretisation, published)
+
+
+def automatic_eta(discretisation: Discretisation, least: Estimate | None = None) -> float:
+    """4 × `eta_min`, doubled until half of it also keeps sym(E + C + βN) semidefinite.
+
+    The published sound-hard e_h needs no penalty to be coercive, but its a_h does, so both forms
+    take the η of the consistent one. ``least`` is `eta_min`, if it is at hand.
+    """
+    case = discretisation.case
+    if least is None or (case.form == "published" and set(discretisation.facets) != {"soft"}):
+        least = _least_penalty(discretisation, published=False)
+    eta = SAFETY * least.value
+    if case.beta == 0:
+        return eta
+    real = discretisation.without_impedance
+    progress.step("choosing eta")
+    terms = replace(real.forms, published=False)
+    K = real.matrix(terms.K) + case.beta * symmetric_part(real.matrix(terms.N))
+    K, S = K + real.scale * real.matrix(forms.MASS), real.matrix(terms.S)
+    for doublings in range(_MAX_DOUBLINGS + 1):
+        if definite_factor(Symmetric(real.algebra, K + eta * 2 ** (doublings - 1) * S)):
+            return eta * 2**doublings
+    return eta  # β is so large that the cell terms are indefinite, which no penalty cures
+
+
+def chosen_eta(discretisation: Discretisation, least: Estimate | None = None) -> float:
+    """The η of the case. Given `eta_min` as ``least``, a smaller one is refused."""
+    eta = discretisation.case.eta
+    if isinstance(eta, str):
+        return automatic_eta(discretisation, least)
+    if least is not None and eta <= least.value + least.error:
+        raise LostCoercivityError(eta, least.value)
+    return eta
+
+
+@contextmanager
+def blaming_eta(discretisation: Discretisation, eta: float) -> Iterator[None]:
+    """Turn an indefinite E into the error that says which η would do."""
+    try:
+        yield
+    except IndefiniteError:
+        raise LostCoercivityError(eta, eta_min(discretisation).value) from None
+
+
+def _least_penalty(discretisation: Discretisation, published: bool) -> Estimate:
+    """At any η₀ with E(η₀) > 0, eta_min = η₀ − 1/λ_max(S, E(η₀)). A nearer η₀ converges faster."""
+    progress.step("eta_min")
+    real = discretisation.without_impedance
+    algebra, terms = real.algebra, Forms(real.case.alpha, published=published)
+    K, S = real.matrix(terms.K), real.matrix(terms.S)
+    # A little mass lifts the constants of sound-hard, which belong to the kernel of K and of S.
+    lifted: Matrix = K + 1e-2 * real.scale * real.matrix(forms.MASS)
+    below, eta = 0.0, _guess(real)
+    for _ in range(_MAX_SHIFTS):
+        E = lifted + eta * S
+        factor = definite_factor(Symmetric(algebra, E))
+        if factor is None:
+            eta += 4 * (eta - below)
+            continue
+        start = mixed_start(algebra, E, factor.solve)
+        tolerance = _TOLERANCE * (below / (eta - below) if below else 0.1)
+        ritz = greatest(algebra, S.__matmul__, factor.solve, start, tolerance, STORED_STEPS)
+        del factor
+        below, margin = eta - 1 / ritz.value, ritz.residual / ritz.value**2
+        if margin <= _TOLERANCE * below:
+            x = ritz.vector  # its Rayleigh quotient is free of the lift, to second order
+            value = float(-paired(algebra, x, K @ x) / paired(algebra, x, S @ x))
+            return Estimate(value, margin + abs(value - below), x)
+        if below <= 0:
+            below, eta = 0.0, eta / 16
+        else:
+            eta = below + min(2 * margin, (eta - below) / 2)
+    raise SolverError("eta_min did not converge")
+
+
+def _guess(discretisation: Discretisation) -> float:
+    """Somewhat above eta_min on a regular mesh, by the inverse trace inequalities."""
+    p, alpha = discretisation.space.element.degree, discretisation.case.alpha
+    if "soft" not in discretisation.facets:
+        return 4 * alpha * p**2
+    h2 = float(discretisation.mesh.diameters.max()) ** 2
+    return (alpha * p**6 / 2 + 6 * p**2 * h2) / (1 + h2)

@@ -1,0 +1,93 @@
+"""P_W and T_h = I − 2P_W, where W is spanned by the eigenfunctions below k²."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from tcoerce import limits
+from tcoerce.arrays import Array
+from tcoerce.errors import InputError, SingularShiftError
+from tcoerce.linalg.lowrank import Symmetric
+from tcoerce.linalg.protocol import Algebra, Matrix
+from tcoerce.linalg.vectors import inner, symmetric_part
+from tcoerce.problem import Problem
+from tcoerce.spectra.inertia import ROUNDING_MARGIN
+from tcoerce.spectra.lowest import around_k
+
+
+class LowRankOperator(LinearOperator):
+    """cI + UVᵀ, as a SciPy ``LinearOperator``: apply it, compose it, or hand it to a solver.
+
+    Under MPI it maps the rows that this rank owns, and all ranks must apply it together.
+    """
+
+    def __init__(self, algebra: Algebra, c: float, U: Array, V: Array) -> None:
+        super().__init__(float, (len(U), len(U)))
+        self._algebra, self._c, self._U, self._V = algebra, c, U, V
+
+    @property
+    def rank(self) -> int:
+        """The number of columns of U: for P_W and T_h, the dimension i* of W."""
+        return int(self._U.shape[1])
+
+    def dense(self) -> Array:
+        """The whole matrix, if it is small."""
+        size = self._algebra.size
+        if size > limits.MAX_DENSE:
+            raise InputError(f"a dense matrix may have {limits.MAX_DENSE:,} rows, not {size:,}")
+        U, V = self._algebra.gather(self._U), self._algebra.gather(self._V)
+        return self._c * np.eye(size) + U @ V.T
+
+    def shell(self) -> Any:
+        """The operator in the engine's own terms: on Firedrake, a PETSc shell matrix."""
+        return self._algebra.shell(self._matmat, self._adjoint()._matmat)
+
+    def _matmat(self, X: Array) -> Array:
+        return self._c * X + self._U @ inner(self._algebra, self._V, X)
+
+    _matvec = _matmat
+
+    def _adjoint(self) -> LowRankOperator:
+        return LowRankOperator(self._algebra, self._c, self._V, self._U)
+
+    _transpose = _adjoint
+
+
+def is_resonant(problem: Problem) -> bool:
+    """Whether k² is an eigenvalue of e_h on this mesh, to working precision."""
+    pairs = around_k(problem)
+    return bool((abs(pairs.values - problem.k**2) <= ROUNDING_MARGIN * pairs.errors).any())
+
+
+def modes_below(problem: Problem) -> tuple[Array, Array]:
+    """W, the M-orthonormal eigenvectors with λ_h < k², and MW."""
+    if is_resonant(problem):
+        raise SingularShiftError(
+            f"k² = {problem.k**2:.12g} lies on the spectrum, so T_h is undefined"
+        )
+    pairs = around_k(problem)
+    W = np.ascontiguousarray(pairs.vectors[:, pairs.values < problem.k**2])
+    return W, problem.M @ W
+
+
+def projection(problem: Problem) -> LowRankOperator:
+    """P_W = W(MW)ᵀ, the L²-orthogonal projection onto W."""
+    return LowRankOperator(problem.algebra, 0.0, *modes_below(problem))
+
+
+def sign_flip(problem: Problem) -> LowRankOperator:
+    """T_h = I − 2P_W. It is its own inverse, and self-adjoint in L² and in the X-norm.
+
+    Its ``adjoint()`` is that of the matrix, which acts on load vectors.
+    """
+    W, MW = modes_below(problem)
+    return LowRankOperator(problem.algebra, 1.0, -2 * W, MW)
+
+
+def flipped(problem: Problem, B: Matrix) -> Symmetric:
+    """sym(B T_h) = sym(B) − (BW)(MW)ᵀ − (MW)(BW)ᵀ, the matrix of Re b(T_h u, u)."""
+    W, MW = modes_below(problem)
+    return Symmetric(problem.algebra, symmetric_part(B), (B @ W, MW) if W.shape[1] else None)

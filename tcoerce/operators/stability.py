@@ -1,0 +1,65 @@
+"""The stability constants in the X-norm, ‖u‖²_X = e_h(u, u) + ‖u‖²."""
+
+from __future__ import annotations
+
+from tcoerce import progress
+from tcoerce.linalg.extremes import (
+    Estimate,
+    greatest_singular_value,
+    least_eigenvalue,
+    least_singular_value,
+)
+from tcoerce.linalg.lowrank import Symmetric
+from tcoerce.linalg.vectors import is_complex
+from tcoerce.operators.splitting import flipped
+from tcoerce.problem import Problem
+from tcoerce.spectra.index import relative_distance
+from tcoerce.spectra.lowest import Eigenpairs, around_k
+
+
+def gamma0(problem: Problem) -> Estimate:
+    """γ₀ = min_i |λ_h,i − k²| / (1 + λ_h,i), the T_h-coercivity constant of E − k²M."""
+    pairs = around_k(problem)
+    return _mode(problem, pairs, int(relative_distance(pairs.values, problem.k).argmin()))
+
+
+def gamma(problem: Problem) -> Estimate:
+    """γ = λ_min(sym(A T_h), G_X), the best constant in Re a_h(T_h u, u) ≥ γ‖u‖²_X.
+
+    It is negative once T_h fails, and its ``vector`` is then a witness of that.
+    """
+    if problem.is_unperturbed:
+        return gamma0(problem)
+    progress.step("gamma")
+    G = Symmetric(problem.algebra, problem.X.G)
+    return least_eigenvalue(flipped(problem, problem.A), G, problem.X.solve)
+
+
+def inf_sup(problem: Problem) -> Estimate:
+    """The least singular value of A in the X-norm: positive if and only if a_h is stable."""
+    if _is_diagonal(problem):
+        return gamma0(problem)
+    progress.step("inf_sup")
+    return least_singular_value(problem.algebra, problem.A, problem.X, problem.X_test)
+
+
+def continuity(problem: Problem) -> Estimate:
+    """The greatest singular value of A in the X-norm."""
+    if _is_diagonal(problem):
+        lowest = _mode(problem, around_k(problem), 0)
+        if lowest.value >= 1:  # every mode above k² gives less than 1
+            return lowest
+    progress.step("continuity")
+    return greatest_singular_value(problem.algebra, problem.A, problem.X, problem.X_test)
+
+
+def _is_diagonal(problem: Problem) -> bool:
+    """Whether the eigenvectors of e_h diagonalise A."""
+    return problem.is_unperturbed and not is_complex(problem.E)
+
+
+def _mode(problem: Problem, pairs: Eigenpairs, i: int) -> Estimate:
+    value, weight = pairs.values[i], 1 + pairs.values[i]
+    error = pairs.errors[i] * (1 + problem.k**2) / weight**2
+    vector = pairs.vectors[:, i] / weight**0.5
+    return Estimate(float(relative_distance(value, problem.k)), float(error), vector)

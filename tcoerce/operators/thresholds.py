@@ -1,0 +1,67 @@
+"""How small is "β small enough": the sharp value, two sufficient ones, and two as printed."""
+
+from __future__ import annotations
+
+import math
+
+from tcoerce import progress
+from tcoerce.linalg.extremes import (
+    Estimate,
+    definite_factor,
+    greatest_singular_value,
+    least_eigenvalue,
+)
+from tcoerce.operators.splitting import flipped
+from tcoerce.operators.stability import gamma
+from tcoerce.problem import Problem
+
+
+def beta_sharp(problem: Problem) -> Estimate | None:
+    """The β at which γ reaches 0: −1 / λ_min(sym(N T_h), sym(A₀ T_h)), with A₀ = A at β = 0.
+
+    It is 0 if T_h fails already at β = 0, and None if T_h works for every β.
+    """
+    if problem.N is None:
+        return None
+    progress.step("beta.sharp")
+    unperturbed = flipped(problem, problem.at(beta=0).A)
+    factor = definite_factor(unperturbed)
+    if factor is None:
+        return Estimate(0.0, 0.0)
+    least = least_eigenvalue(flipped(problem, problem.N), unperturbed, factor.solve)
+    if least.value + least.error >= 0:
+        return None
+    return Estimate(-1 / least.value, least.error / least.value**2, least.vector)
+
+
+def beta_sufficient(problem: Problem) -> Estimate | None:
+    """γ(β = 0) / ‖N‖_X, below which T_h works because ‖T_h‖_X = 1. Without C, γ(0) is γ₀."""
+    if problem.N is None:
+        return None
+    progress.step("beta.sufficient")
+    margin = gamma(problem.at(beta=0))
+    norm = greatest_singular_value(problem.algebra, problem.N, problem.X, problem.X)
+    if norm.value == 0:
+        return None
+    value = max(margin.value, 0.0) / norm.value
+    return Estimate(value, (margin.error + value * norm.error) / norm.value)
+
+
+def beta_continuous(alpha: float, gamma0_lower: float) -> float:
+    """αγ₀, sufficient for the continuous problem on a convex domain, wholly soft or wholly hard.
+
+    There Miranda–Talenti gives |β(nᵀH(Tu)n, Δu)| ≤ (β/α)‖u‖²_X for any unit director field.
+    """
+    return alpha * gamma0_lower
+
+
+def beta_published(gamma0: Estimate, dimension: int) -> Estimate:
+    """γ₀ / (√d ‖T‖) with ‖T‖ = 1, as printed. It lacks a norm-equivalence constant."""
+    root = math.sqrt(dimension)
+    return Estimate(gamma0.value / root, gamma0.error / root)
+
+
+def beta_published_discrete(C_e_formula: Estimate, T_norm: Estimate, C_H: Estimate) -> Estimate:
+    """C_e ‖T_h‖ / C_H, as printed. The argument behind it divides by ‖T_h‖."""
+    value = C_e_formula.value * T_norm.value / C_H.value
+    return Estimate(value, value * sum(c.error / c.value for c in (C_e_formula, T_norm, C_H)))

@@ -1,0 +1,46 @@
+"""Counting eigenvalues without computing them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tcoerce.case import checks
+from tcoerce.errors import InputError, SingularShiftError
+from tcoerce.linalg.vectors import EPSILON, is_complex, paired, random_vector, rounding
+from tcoerce.problem import Problem
+
+ROUNDING_MARGIN = 8  # a distance counts only if it is this many times the rounding error
+
+
+def count_below(problem: Problem, shift: float) -> int:
+    """The number of eigenvalues of Ex = λMx below the shift: the negative inertia of E − shift·M.
+
+    Raises `SingularShiftError` if an eigenvalue is so near that rounding would decide its side.
+    """
+    require_real(problem)
+    algebra, shift = problem.algebra, checks.number("the shift", shift)
+    on_spectrum = SingularShiftError(f"the shift {shift:.12g} lies on the spectrum")
+    try:
+        factor = algebra.ldl(problem.E - shift * problem.M)
+    except SingularShiftError:
+        raise on_spectrum from None
+    # Inverse iteration: an eigenvalue within rounding of the shift dominates at once.
+    load = random_vector(algebra, 0) * np.sqrt(problem.M.diagonal())
+    for _ in range(3):
+        x = factor.solve(load)
+        load = problem.M @ x
+        growth = np.sqrt(paired(algebra, x, load))
+        x, load = x / growth, load / growth
+    noise = rounding(algebra, problem.E, x) + EPSILON * abs(shift)
+    if not 1 / growth > ROUNDING_MARGIN * noise:
+        raise on_spectrum
+    return factor.negative
+
+
+def require_real(problem: Problem) -> None:
+    """Refuse a problem for which e_h, i* and T_h have no meaning."""
+    if is_complex(problem.E):
+        raise InputError(
+            "with an impedance condition the eigenvalues of e_h have no meaning; "
+            "ask for the spectrum of the full operator (--full)"
+        )

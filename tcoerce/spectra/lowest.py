@@ -1,0 +1,166 @@
+"""The lowest eigenpairs of e_h, complete by inertia."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.linalg
+
+from tcoerce import limits, progress
+from tcoerce.arrays import Array
+from tcoerce.case import checks
+from tcoerce.errors import SingularShiftError, SolverError
+from tcoerce.linalg.vectors import EPSILON, identity, inner, paired, rounding
+from tcoerce.problem import IndefiniteError, Problem
+from tcoerce.spectra.inertia import ROUNDING_MARGIN, count_below, require_real
+
+MAX_RESIDUAL = 1e-6
+BEYOND = 2  # ℓ: how many eigenpairs above k² go with those below
+_CLUSTER = 1e-3  # eigenvalues this close, relative to their size, stay together
+_SPARE = 3
+_MAX_ROUNDS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenpairs:
+    """The lowest eigenpairs of Ex = λMx, ascending, with none missing.
+
+    Attributes:
+        vectors: M-orthonormal columns; under MPI, the rows that this rank owns.
+        residuals: ‖Ex − λMx‖ in the dual of the energy norm, relative to the energy norm of x.
+        errors: how far each value may be from the exact eigenvalue on this mesh.
+    """
+
+    values: Array
+    vectors: Array = field(repr=False)
+    residuals: Array
+    errors: Array
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def first(self, count: int) -> Eigenpairs:
+        """The lowest ``count`` of them."""
+        head = slice(count)
+        return Eigenpairs(
+            self.values[head], self.vectors[:, head], self.residuals[head], self.errors[head]
+        )
+
+
+def eigenpairs(problem: Problem, count: int) -> Eigenpairs:
+    """The ``count`` lowest eigenpairs of e_h(u, v) = λ(u, v)."""
+    count = checks.whole("the number of eigenvalues", count)
+    return whole_clusters(problem, count).first(count)
+
+
+def around_k(problem: Problem) -> Eigenpairs:
+    """Every eigenpair below k² and at least ℓ above it, ending with a whole cluster."""
+    known, k2 = _known(problem), problem.k**2
+    if known and known[0].values[-1] > k2:
+        below = int((known[0].values < k2).sum())
+    else:
+        problem.shifted(problem.scale)  # an indefinite E is an error, not a large count
+        try:
+            below = count_below(problem, k2)
+        except SingularShiftError:
+            below = count_below(problem, k2 * (1 + _CLUSTER))
+    return whole_clusters(problem, min(below + BEYOND, problem.dofs))
+
+
+def whole_clusters(problem: Problem, count: int) -> Eigenpairs:
+    """At least ``count`` eigenpairs, so that no cluster is cut. The problem remembers them."""
+    require_real(problem)
+    limits.check_eigenpairs(count, problem.dofs, problem.algebra.ranks)
+    known = _known(problem)
+    if not known or len(known[0]) < count:
+        known[:] = [_compute(problem, count)]
+    clear = _relative_gaps(known[0].values, problem.scale)[count - 1 :] > _CLUSTER
+    return known[0].first(count + int(clear.argmax())) if clear.any() else known[0]
+
+
+def _known(problem: Problem) -> list[Eigenpairs]:
+    return problem.remember("eigenpairs", list)
+
+
+def _compute(problem: Problem, count: int) -> Eigenpairs:
+    """Shift-and-invert Lanczos, repeated with deflation until inertia finds nothing missing."""
+    progress.step(f"{count} eigenpairs on {problem.dofs:,} unknowns")
+    vectors = np.empty((len(problem.M.diagonal()), 0))
+    wanted = count + _SPARE
+    for _ in range(_MAX_ROUNDS):
+        if 3 * (vectors.shape[1] + wanted) > problem.dofs:  # too few unknowns for a Krylov space
+            values, vectors = _rayleigh_ritz(problem, identity(problem.algebra))
+        else:
+            more = _deflated_search(problem, vectors, wanted)
+            values, vectors = _rayleigh_ritz(problem, np.hstack([vectors, more]))
+        cut = _cut(values, count, problem)
+        if cut is None:
+            wanted = 2 * _SPARE + len(values) - count
+            continue
+        missing = 0
+        if cut < problem.dofs:
+            missing = count_below(problem, (values[cut - 1] + values[cut]) / 2) - cut
+        if missing == 0:
+            return _checked(problem, values[:cut], vectors[:, :cut])
+        if missing < 0:
+            raise SolverError("the eigensolver found more eigenvalues than inertia allows")
+        wanted = min(missing, count) + _SPARE
+    raise SolverError(f"the list of {count} eigenvalues is still incomplete by inertia")
+
+
+def _deflated_search(problem: Problem, known: Array, count: int) -> Array:
+    """The next eigenvectors that are M-orthogonal to the known ones."""
+    algebra, factor, loads = problem.algebra, problem.shifted(problem.scale), problem.M @ known
+
+    def solve(load: Array) -> Array:
+        x = factor.solve(load - loads @ inner(algebra, known, load))
+        return x - known @ inner(algebra, loads, x)
+
+    return algebra.eigenvectors(solve if known.shape[1] else factor.solve, problem.M, count)
+
+
+def _rayleigh_ritz(problem: Problem, X: Array) -> tuple[Array, Array]:
+    """Ritz pairs in the span of X. The pencil is inverted, which keeps the low end accurate."""
+    algebra = problem.algebra
+    E, M = inner(algebra, X, problem.E @ X), inner(algebra, X, problem.M @ X)
+    try:
+        weights = scipy.linalg.eigh(M, E + problem.scale * M)[1]
+    except np.linalg.LinAlgError:
+        problem.shifted(problem.scale)
+        raise SolverError("the computed eigenvectors are not independent") from None
+    weights /= np.sqrt((weights * (M @ weights)).sum(axis=0))
+    values = (weights * (E @ weights)).sum(axis=0)
+    order = np.argsort(values)
+    return values[order], X @ weights[:, order]
+
+
+def _relative_gaps(values: Array, scale: float) -> Array:
+    return np.diff(values) / (abs(values[1:]) + scale)
+
+
+def _cut(values: Array, count: int, problem: Problem) -> int | None:
+    """How many to keep so that a clear gap follows, in which inertia can be taken."""
+    gaps = _relative_gaps(values, problem.scale)[count - 1 :]
+    if (gaps > _CLUSTER).any():
+        return count + int((gaps > _CLUSTER).argmax())
+    if len(values) == problem.dofs:
+        return problem.dofs
+    # In a crowded spectrum no gap is clear, and the widest of many has to do.
+    if len(gaps) > 4 * _SPARE and gaps.max() > 1e-7:
+        return count + int(gaps.argmax())
+    return None
+
+
+def _checked(problem: Problem, values: Array, X: Array) -> Eigenpairs:
+    algebra, energies = problem.algebra, abs(values) + problem.scale
+    R = problem.E @ X - (problem.M @ X) * values
+    residuals = np.sqrt(abs(paired(algebra, R, problem.shifted(problem.scale).solve(R))) / energies)
+    noise = rounding(algebra, problem.E, X) + EPSILON * energies
+    if not (residuals <= MAX_RESIDUAL + ROUNDING_MARGIN * noise / energies).all():
+        raise SolverError(f"an eigenpair did not converge: its residual is {residuals.max():.1e}")
+    if values[0] < -ROUNDING_MARGIN * noise[0] - residuals[0] * energies[0]:
+        raise IndefiniteError
+    # A Ritz value is off by the square of its residual over the gap to the rest of the spectrum.
+    errors = noise + energies * residuals * np.minimum(1, residuals / _CLUSTER)
+    return Eigenpairs(values, X, residuals, errors)

@@ -1,0 +1,1 @@
+"""Installing and diagnosing the Firedrake stack. Standard library only."""

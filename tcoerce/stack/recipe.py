@@ -1,0 +1,67 @@
+"""What the Firedrake stack is made of: system packages, Python packages and build options."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+FIREDRAKE = "2026.10.0"
+PETSC = "3.26.0"
+
+DEBIAN_PACKAGES = (
+    "build-essential",
+    "gfortran",
+    "pkg-config",
+    "patchelf",  # PETSc's wheel needs it, and says so only after compiling everything
+    "zlib1g-dev",
+    "openmpi-bin",
+    "libopenmpi-dev",
+    "libopenblas-dev",
+    "libhdf5-openmpi-dev",
+    "libscalapack-openmpi-dev",
+    "libmumps-dev",
+    "libscotch-dev",
+    "libptscotch-dev",
+)
+
+# Real scalars, because MUMPS reports inertia only in a real build. PT-Scotch partitions meshes.
+PETSC_OPTIONS = (
+    "--with-scalar-type=real",
+    "--with-fortran-bindings=0",
+    "--with-x=0",
+    "--with-zlib=1",
+    *(f"--{language}OPTFLAGS=-O2" for language in ("C", "CXX", "F")),
+    "--with-blaslapack-lib=-lopenblas",
+    "--with-hdf5-include=/usr/include/hdf5/openmpi",
+    "--with-hdf5-lib=[-lhdf5_openmpi_hl,-lhdf5_openmpi]",
+    "--with-scalapack-lib=-lscalapack-openmpi",
+    "--with-mumps-include=/usr/include",
+    "--with-mumps-lib=[-ldmumps,-lzmumps,-lsmumps,-lcmumps,-lmumps_common,-lpord]",
+    "--with-ptscotch-include=/usr/include/scotch",
+    "--with-ptscotch-lib=[-lptesmumps,-lptscotch,-lptscotcherr,-lesmumps,-lscotch,-lscotcherr]",
+)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One ``pip install``, with the minutes it takes on two cores."""
+
+    name: str
+    requirements: tuple[str, ...]
+    minutes: int
+    compiled: bool = False  # built against the steps before it, so without build isolation
+
+
+STEPS = (
+    Step(
+        "build-tools",
+        ("pip", "setuptools", "wheel", "numpy", "cython", "pybind11", "pkgconfig", "mpi4py"),
+        1,
+    ),
+    Step("petsc", (f"petsc=={PETSC}",), 8, compiled=True),
+    Step("slepc", (f"slepc=={PETSC}",), 2, compiled=True),
+    Step("petsc4py", (f"petsc4py=={PETSC}",), 4, compiled=True),
+    Step("slepc4py", (f"slepc4py=={PETSC}",), 1, compiled=True),
+    Step("supermesh", ("libsupermesh", "firedrake-rtree", "rtree", "petsctools"), 1),
+    Step("firedrake", (f"firedrake=={FIREDRAKE}",), 2, compiled=True),
+    Step("firedrake-requirements", (f"firedrake=={FIREDRAKE}",), 1),
+)

@@ -1,0 +1,7 @@
+"""``python -m tcoerce``."""
+
+import sys
+
+from tcoerce.cli.main import main
+
+sys.exit(main())

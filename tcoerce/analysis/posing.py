@@ -1,0 +1,30 @@
+"""From a case to its matrices, for use with `tcoerce.spectra` and `tcoerce.operators`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from tcoerce.case.model import Case
+from tcoerce.discretisation import Discretisation, discretise
+from tcoerce.engines.select import select_engine
+from tcoerce.linalg.vectors import is_complex
+from tcoerce.operators.penalty import blaming_eta, chosen_eta
+from tcoerce.problem import Problem
+
+
+def assemble(
+    case: Case, *, engine: str = "auto", solver_parameters: Mapping[str, Any] | None = None
+) -> Discretisation:
+    """The case on the mesh of its domain, as it is given: nothing is refined."""
+    return discretise(case, select_engine(engine, case.domain, solver_parameters))
+
+
+def pose(discretisation: Discretisation) -> Problem:
+    """The matrices E, M, N and A at the η of the case, which is checked to give coercivity."""
+    eta = chosen_eta(discretisation)
+    problem = discretisation.problem(eta)
+    real = discretisation.without_impedance.problem(eta) if is_complex(problem.E) else problem
+    with blaming_eta(discretisation, eta):
+        real.shifted(real.scale)
+    return problem

@@ -1,0 +1,1 @@
+"""The ``tcoerce`` command. Each command's module imports numerical code only when it runs."""

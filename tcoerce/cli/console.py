@@ -1,0 +1,82 @@
+"""What the user sees: results on standard output, progress on standard error."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import os
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from tcoerce import parallel
+from tcoerce.display import terminal
+from tcoerce.progress import LOGGER
+
+if TYPE_CHECKING:
+    from tcoerce.display.result import Result
+
+_QUIET_SECONDS = 2.0  # in a log file, steps appear only this far apart
+
+
+class _Progress(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._start = self._last = time.monotonic()
+        self._live = sys.stderr.isatty()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        now, passing = time.monotonic(), record.levelno < logging.INFO
+        line = f"[{now - self._start:5.1f} s] {record.getMessage()}"
+        if self._live and passing:
+            self.clear(line[: shutil.get_terminal_size().columns - 1])
+        elif not passing or now - self._last > _QUIET_SECONDS:
+            self._last = now
+            self.clear(f"{line}\n")
+
+    def clear(self, text: str = "") -> None:
+        sys.stderr.write(f"\r\033[K{text}" if self._live else text)
+        sys.stderr.flush()
+
+
+@contextmanager
+def showing_progress(quiet: bool) -> Iterator[None]:
+    """Show the package's progress messages while the block runs."""
+    if quiet or not parallel.is_root():
+        yield
+        return
+    handler, before = _Progress(), (LOGGER.level, LOGGER.propagate)
+    LOGGER.addHandler(handler)
+    LOGGER.setLevel(logging.DEBUG)
+    LOGGER.propagate = False
+    try:
+        yield
+    finally:
+        handler.clear()
+        LOGGER.removeHandler(handler)
+        LOGGER.setLevel(before[0])
+        LOGGER.propagate = before[1]
+
+
+def say(text: str) -> None:
+    """Print once, whatever the number of ranks and the encoding of the terminal."""
+    if not parallel.is_root():
+        return
+    for handler in LOGGER.handlers:
+        if isinstance(handler, _Progress):
+            handler.clear()
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def show(result: Result, arguments: argparse.Namespace) -> None:
+    """Print a result as the options ask."""
+    if arguments.json:
+        say(result.to_json())
+        return
+    colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
+    say(terminal.render(result._document(), max(width, 40), colour))

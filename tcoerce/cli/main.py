@@ -1,0 +1,66 @@
+"""Parsing the command line, and turning errors into one line and an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from tcoerce import __version__, parallel
+from tcoerce.cli import spectrum
+from tcoerce.cli.console import showing_progress
+from tcoerce.errors import InputError, TcoerceError
+
+# Each has a docstring, whose first line is its summary, `configure(parser)` and `run(arguments)`.
+COMMANDS = {
+    "spectrum": spectrum,
+}
+_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of all commands."""
+    parser = _Parser(
+        prog="tcoerce",
+        description="T-coercivity analysis of the nematic Helmholtz-Korteweg equation.",
+        epilog="Exit status: 0 done, 1 a solver failed, 2 bad input, 3 the mesh was not accepted.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"tcoerce {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in COMMANDS.items():
+        summary = str(module.__doc__).splitlines()[0]
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command.set_defaults(run=module.run, quiet=False)
+        module.configure(command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    try:
+        arguments = build_parser().parse_args(argv)
+        with showing_progress(arguments.quiet):
+            return int(arguments.run(arguments))
+    except TcoerceError as error:
+        return _fail(str(error), error.exit_status)
+    except MemoryError:
+        return _fail("out of memory; use a coarser mesh or a lower max_dofs", 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", _INTERRUPTED)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def _fail(message: str, status: int) -> int:
+    if parallel.is_root():
+        print(f"tcoerce: {' '.join(message.split())}", file=sys.stderr)
+    return status

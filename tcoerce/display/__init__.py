@@ -1,0 +1,1 @@
+"""How a result shows itself: one `Document`, rendered for the terminal or a notebook."""

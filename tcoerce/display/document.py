@@ -1,0 +1,87 @@
+"""A result as a reader sees it, free of any output format. All strings are plain text."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import Literal
+
+_MOST_DIGITS = 12
+_DEFAULT_DIGITS = 4
+
+
+@dataclass(frozen=True)
+class Number:
+    """A value that prints only the digits that its error leaves. Without one, it prints four."""
+
+    value: complex
+    error: float | None = None
+
+    def __str__(self) -> str:
+        real = self._part(self.value.real)
+        if not isinstance(self.value, complex):
+            return real
+        return f"{real} {'-' if self.value.imag < 0 else '+'} {self._part(abs(self.value.imag))}i"
+
+    def _part(self, value: float) -> str:
+        if self.error is None or not math.isfinite(value):
+            return f"{value:.{_DEFAULT_DIGITS}g}"
+        if abs(value) <= self.error or value == 0:
+            return "0"
+        if self.error == 0:
+            return f"{value:.{_MOST_DIGITS}g}"
+        # The last digit kept is worth at least the error.
+        digits = math.floor(math.log10(abs(value))) - math.ceil(math.log10(self.error)) + 1
+        text = f"{value:#.{min(max(digits, 1), _MOST_DIGITS)}g}"
+        return text.replace(".e", "e").removesuffix(".")
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An enclosure, printed with its ends rounded outwards so that it stays one."""
+
+    lower: float
+    upper: float
+
+    def __str__(self) -> str:
+        size, width = max(abs(self.lower), abs(self.upper)), self.upper - self.lower
+        digits = 2 + math.ceil(math.log10(size / width)) if width > 0 else _MOST_DIGITS
+        ends = (
+            Context(min(max(digits, 3), _MOST_DIGITS), rounding).create_decimal_from_float(end)
+            for end, rounding in ((self.lower, ROUND_FLOOR), (self.upper, ROUND_CEILING))
+        )
+        return "[{:.12g}, {:.12g}]".format(*map(float, ends))
+
+
+Cell = str | int | Number | Interval | None
+
+
+def cell_text(cell: Cell) -> str:
+    """The cell as plain text. None is what does not apply."""
+    if cell is None:
+        return "–"
+    return f"{cell:,}" if isinstance(cell, int) else str(cell)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under a title. ``name`` is its key in file names. Prose belongs in the last column."""
+
+    name: str
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+
+
+@dataclass(frozen=True)
+class Document:
+    """The verdict in plain words first, then the numbers with their meaning."""
+
+    title: str
+    headline: str
+    tone: Literal["good", "caution", "bad", "neutral"]
+    paragraphs: Sequence[str]
+    tables: Sequence[Table]
+    notes: Sequence[str] = ()

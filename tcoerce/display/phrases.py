@@ -1,0 +1,56 @@
+"""The case and its discretisation, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from tcoerce.case.domains import Grid, MeshFile, Shape
+from tcoerce.case.model import Case
+from tcoerce.discretisation import Discretisation
+
+_ELEMENTS = {"argyris": "Argyris", "hct": "HCT", "walkington": "Walkington"}
+_CONDITIONS = {"soft": "sound-soft", "hard": "sound-hard", "impedance": "impedance"}
+
+
+def title(case: Case) -> str:
+    """The user's title, or else the problem in one line."""
+    return case.title or problem(case)
+
+
+def problem(case: Case) -> str:
+    """The domain, its conditions and the parameters."""
+    conditions = " and ".join(name for kind, name in _CONDITIONS.items() if kind in case.conditions)
+    words = [_domain(case.domain), conditions, f"k = {case.k:.10g}", f"α = {case.alpha:g}"]
+    words.append(f"β = {case.beta:g}")
+    if "impedance" in case.conditions:
+        words.append(f"θ = {case.theta:g}")
+    if isinstance(case.director, tuple):
+        words.append(f"n = ({', '.join(f'{entry:.3g}' for entry in case.director)})")
+    elif case.director is not None:
+        words.append("n by region" if isinstance(case.director, Mapping) else "variable n")
+    return ", ".join(words)
+
+
+def setting(discretisation: Discretisation, eta: float) -> str:
+    """The element, the mesh and the engine, after the problem if a title has taken its place."""
+    case, element = discretisation.case, discretisation.space.element
+    return (
+        f"{problem(case) + '. ' if case.title else ''}"
+        f"{_ELEMENTS[element.name]} {element.degree} on {len(discretisation.mesh.cells):,} cells, "
+        f"{discretisation.algebra.size:,} unknowns, η = {eta:.4g}, {case.form} form, "
+        f"{discretisation.engine.name} engine."
+    )
+
+
+def plural(count: int, noun: str) -> str:
+    """'1 eigenvalue', '3 eigenvalues'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _domain(domain: object) -> str:
+    if isinstance(domain, MeshFile):
+        return Path(domain.file).name
+    if isinstance(domain, Grid):
+        return f"{type(domain).__name__} {' × '.join(f'{side:g}' for side in domain.size)}"
+    return type(domain).__name__ if isinstance(domain, Shape) else "Given mesh"

@@ -4,6 +4,8 @@ from .analysis.eigenvalues import Spectrum as Spectrum
 from .analysis.eigenvalues import spectrum as spectrum
 from .analysis.posing import assemble as assemble
 from .analysis.posing import pose as pose
+from .analysis.report import Report as Report
+from .analysis.report import report as report
 from .case.domains import Box as Box
 from .case.domains import Disc as Disc
 from .case.domains import MeshFile as MeshFile

@@ -36,6 +36,13 @@ def write_file(path: PathLike, content: str | bytes) -> Path:
     return write_files(Path(path).parent, {Path(path).name: content})[0]
 
 
+def hand_over(path: Path, content: bytes) -> None:
+    """Write a new file that is the user's from then on, so it enters no ledger."""
+    with _reporting(path.parent):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _replace(path, content)
+
+
 def _check(folder: Path, names: Iterable[str]) -> dict[str, list[str]]:
     with _reporting(folder):
         nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())

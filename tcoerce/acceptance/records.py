@@ -25,7 +25,7 @@ class Index:
 
 @dataclass(frozen=True)
 class Row:
-    """One mesh of the history. ``verdict`` is 'accepted', or what this mesh failed."""
+    """One mesh of the history. ``verdict`` names the test that decided its ``status``."""
 
     level: int
     cells: int
@@ -42,6 +42,7 @@ class Row:
     gamma0_upper: float | None
     inf_sup: float | None
     estimator: float | None
+    status: Status
     verdict: str
 
 

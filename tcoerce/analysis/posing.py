@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from tcoerce.case import checks
 from tcoerce.case.model import Case
 from tcoerce.discretisation import Discretisation, discretise
 from tcoerce.engines.select import select_engine
@@ -20,9 +21,9 @@ def assemble(
     return discretise(case, select_engine(engine, case.domain, solver_parameters))
 
 
-def pose(discretisation: Discretisation) -> Problem:
-    """The matrices E, M, N and A at the η of the case, which is checked to give coercivity."""
-    eta = chosen_eta(discretisation)
+def pose(discretisation: Discretisation, eta: float | None = None) -> Problem:
+    """The matrices E, M, N and A at this η or the case's, which is checked to give coercivity."""
+    eta = chosen_eta(discretisation) if eta is None else checks.positive("eta", eta)
     problem = discretisation.problem(eta)
     real = discretisation.without_impedance.problem(eta) if is_complex(problem.E) else problem
     with blaming_eta(discretisation, eta):

@@ -9,12 +9,14 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from tcoerce import __version__, parallel
-from tcoerce.cli import spectrum
+from tcoerce.cli import new, report, spectrum
 from tcoerce.cli.console import showing_progress
 from tcoerce.errors import InputError, TcoerceError
 
 # Each has a docstring, whose first line is its summary, `configure(parser)` and `run(arguments)`.
 COMMANDS = {
+    "new": new,
+    "report": report,
     "spectrum": spectrum,
 }
 _INTERRUPTED = 130

@@ -45,6 +45,12 @@ def add_case(parser: argparse.ArgumentParser, *, default: Path | None = None) ->
     )
 
 
+def add_cross_check(parser: argparse.ArgumentParser) -> None:
+    """The flag that repeats a computation on the other engine."""
+    summary = "repeat on the other engine, and fail unless the two agree"
+    parser.add_argument("--cross-check", action="store_true", help=summary)
+
+
 def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keys that the flags set."""
     found: dict[str, Any] = {"file": arguments.mesh} if arguments.mesh else {}

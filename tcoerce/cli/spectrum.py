@@ -11,6 +11,20 @@ from tcoerce.cli import options, running
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_case(parser)
     parser.add_argument("--count", metavar="N", type=int, default=10, help="default: 10")
+    parser.add_argument(
+        "--full", action="store_true", help="of the whole operator, by least real part"
+    )
+    parser.add_argument(
+        "--target", metavar="Z", type=_complex, help="with --full: nearest Z, such as 80 or 11-7i"
+    )
+    options.add_cross_check(parser)
+
+
+def _complex(text: str) -> complex:
+    try:
+        return complex(text.replace(" ", "").replace("i", "j"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number like 80 or 11-7i") from None
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -18,5 +32,13 @@ def run(arguments: argparse.Namespace) -> int:
     running.prepare(arguments, "spectrum")
     from tcoerce.analysis.eigenvalues import spectrum
 
-    running.finish(spectrum(case, count, engine=arguments.engine), arguments)
+    result = spectrum(
+        case,
+        count,
+        full=arguments.full,
+        target=arguments.target,
+        engine=arguments.engine,
+        cross_check=arguments.cross_check,
+    )
+    running.finish(result, arguments)
     return 0

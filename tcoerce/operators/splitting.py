@@ -12,7 +12,7 @@ from tcoerce.arrays import Array
 from tcoerce.errors import InputError, SingularShiftError
 from tcoerce.linalg.lowrank import Symmetric
 from tcoerce.linalg.protocol import Algebra, Matrix
-from tcoerce.linalg.vectors import inner, symmetric_part
+from tcoerce.linalg.vectors import inner, is_complex, symmetric_part
 from tcoerce.problem import Problem
 from tcoerce.spectra.inertia import ROUNDING_MARGIN
 from tcoerce.spectra.lowest import around_k
@@ -89,5 +89,7 @@ def sign_flip(problem: Problem) -> LowRankOperator:
 
 def flipped(problem: Problem, B: Matrix) -> Symmetric:
     """sym(B T_h) = sym(B) − (BW)(MW)ᵀ − (MW)(BW)ᵀ, the matrix of Re b(T_h u, u)."""
+    if is_complex(B):
+        raise InputError("T_h-coercivity is defined for real problems only; use inf_sup")
     W, MW = modes_below(problem)
     return Symmetric(problem.algebra, symmetric_part(B), (B @ W, MW) if W.shape[1] else None)

@@ -24,10 +24,10 @@ _MAX_ROUNDS = 12
 
 @dataclass(frozen=True, eq=False)
 class Eigenpairs:
-    """The lowest eigenpairs of Ex = λMx, ascending, with none missing.
+    """Eigenvalues with their vectors. Those of e_h are the lowest, ascending, with none missing.
 
     Attributes:
-        vectors: M-orthonormal columns; under MPI, the rows that this rank owns.
+        vectors: columns of norm 1 in M, orthogonal for e_h; under MPI, the rows of this rank.
         residuals: ‖Ex − λMx‖ in the dual of the energy norm, relative to the energy norm of x.
         errors: how far each value may be from the exact eigenvalue on this mesh.
     """
@@ -152,13 +152,18 @@ def _cut(values: Array, count: int, problem: Problem) -> int | None:
     return None
 
 
+def check_residuals(residuals: Array, noise: Array) -> None:
+    """Refuse eigenpairs whose residuals are larger than rounding explains."""
+    if not (residuals <= MAX_RESIDUAL + ROUNDING_MARGIN * noise).all():
+        raise SolverError(f"an eigenpair did not converge: its residual is {residuals.max():.1e}")
+
+
 def _checked(problem: Problem, values: Array, X: Array) -> Eigenpairs:
     algebra, energies = problem.algebra, abs(values) + problem.scale
     R = problem.E @ X - (problem.M @ X) * values
     residuals = np.sqrt(abs(paired(algebra, R, problem.shifted(problem.scale).solve(R))) / energies)
     noise = rounding(algebra, problem.E, X) + EPSILON * energies
-    if not (residuals <= MAX_RESIDUAL + ROUNDING_MARGIN * noise / energies).all():
-        raise SolverError(f"an eigenpair did not converge: its residual is {residuals.max():.1e}")
+    check_residuals(residuals, noise / energies)
     if values[0] < -ROUNDING_MARGIN * noise[0] - residuals[0] * energies[0]:
         raise IndefiniteError
     # A Ritz value is off by the square of its residual over the gap to the rest of the spectrum.

@@ -22,16 +22,14 @@ from tcoerce.errors import SingularShiftError, SolverError
 
 _BACKWARD_ERROR = 1e-12
 _REORDERINGS = 3
+_BALANCING_STEPS = 8
 
 
 class SuperLU:
     """DAD factorised in the given order of the unknowns, where D balances A."""
 
     def __init__(self, A: Any, pivoting: float, order: Array | None = None) -> None:
-        self._scale, self._order = _balance(A), order
-        balanced = scipy.sparse.csc_array(A, copy=True)
-        balanced.data *= self._scale[balanced.indices]
-        balanced.data *= np.repeat(self._scale, np.diff(balanced.indptr))
+        (self._scale, balanced), self._order = _balance(A), order
         if order is not None:
             balanced = balanced[order][:, order]
         try:
@@ -77,8 +75,7 @@ class DenseLDL:
     """Bunch–Kaufman, the last resort for a small matrix that needs 2×2 pivots."""
 
     def __init__(self, A: Any) -> None:
-        scale = _balance(A)
-        pivots = np.linalg.eigvalsh(scipy.linalg.ldl(scale[:, None] * A.toarray() * scale)[1])
+        pivots = np.linalg.eigvalsh(scipy.linalg.ldl(_balance(A)[1].toarray())[1])
         self.negative = int((pivots < 0).sum())
         self.solve = general_factor(A).solve
 
@@ -114,9 +111,24 @@ def _orders(size: int) -> Iterator[Array | None]:
         yield np.random.default_rng(seed).permutation(size)
 
 
-def _balance(A: Any) -> Array:
-    """|a_ii|^(−1/2), since penalties and derivative unknowns differ in size by many orders."""
-    diagonal = abs(A.diagonal())
-    if not np.isfinite(A.data).all():
+def _balance(A: Any) -> tuple[Array, Any]:
+    """D and DAD with entries of size 1, since penalties and derivative unknowns differ widely.
+
+    D starts as |a_ii|^(−1/2), which suffices for a definite matrix; Ruiz's steps then undo the
+    damage that this does where a diagonal entry happens to be tiny.
+    """
+    balanced = scipy.sparse.csc_array(A, copy=True)
+    if not np.isfinite(balanced.data).all():
         raise SolverError("the matrix has entries that are not finite")
-    return 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal.max() or 1.0))
+    lengths, scale = np.diff(balanced.indptr), np.ones(A.shape[0])
+    if not lengths.all():
+        raise SingularShiftError("the shift lies on the spectrum")
+    sizes = abs(balanced.diagonal())
+    for _ in range(_BALANCING_STEPS):
+        step = 1 / np.sqrt(np.where(sizes > 0, sizes, sizes.max() or 1.0))
+        scale *= step
+        balanced.data *= step[balanced.indices] * np.repeat(step, lengths)
+        sizes = np.maximum.reduceat(abs(balanced.data), balanced.indptr[:-1])
+        if sizes.max() < 4:
+            break
+    return scale, balanced

@@ -1,0 +1,136 @@
+"""The stability report as a person reads it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+from tcoerce.acceptance.records import Acceptance, Row
+from tcoerce.analysis.eigenvalues import eigenvalue_table
+from tcoerce.analysis.verdict import Verdict, explain
+from tcoerce.display import phrases
+from tcoerce.display.document import Cell, Document, Interval, Number, Table
+from tcoerce.linalg.extremes import Estimate
+from tcoerce.operators.table import MEANINGS
+from tcoerce.spectra.lowest import around_k
+
+_HEADLINES = {
+    "rejected": "The mesh is rejected.",
+    "undecided": "Undecided: the mesh can be neither accepted nor rejected.",
+    "resonant": "Resonant: k² is on the spectrum.",
+}
+_EIGENVALUES_EACH_SIDE = 3
+
+Estimates = Mapping[str, Estimate | None]
+
+
+def notes(acceptance: Acceptance) -> tuple[str, ...]:
+    """What a reader must know before quoting a number."""
+    trust = (
+        "Each constant belongs to this mesh and this η, and is printed to the digits that are "
+        "right there."
+    )
+    if acceptance.status != "accepted":
+        return (acceptance.reason, *acceptance.notes, f"{trust} The mesh was not accepted.")
+    return (*acceptance.notes, trust)
+
+
+def document(
+    acceptance: Acceptance,
+    estimates: Estimates,
+    verdict: Verdict | None,
+    beta_continuous: float | None,
+    notes: Sequence[str],
+) -> Document:
+    """The verdict, the constants, the thresholds, the spectrum around k², and the history."""
+    case = acceptance.discretisation.case
+    tone: Literal["good", "caution", "bad"]
+    if acceptance.status == "accepted" and verdict is not None:
+        headline, grounds = explain(verdict, estimates, case.beta)
+        paragraphs = [f"{grounds} {_acceptance_sentence(acceptance)}"]
+        tone = "good" if verdict in ("works", "stable") else "caution"
+    else:
+        headline, tone, paragraphs = _HEADLINES[acceptance.status], "bad", [acceptance.reason]
+        if verdict is not None:
+            on_mesh = " ".join(explain(verdict, estimates, case.beta))
+            paragraphs.append(f"On this mesh only: {on_mesh}")
+    paragraphs.append(phrases.setting(acceptance.discretisation, acceptance.eta))
+
+    tables = [_constants(acceptance, estimates)]
+    if thresholds := _threshold_rows(acceptance, estimates, beta_continuous):
+        tables.append(Table("thresholds", "Thresholds for β", ("", "value", "meaning"), thresholds))
+    if case.counts_modes:
+        pairs = around_k(acceptance.problem)
+        below = int((pairs.values < case.k**2).sum())
+        shown = range(len(pairs))[max(below - _EIGENVALUES_EACH_SIDE, 0) :][
+            : 2 * _EIGENVALUES_EACH_SIDE
+        ]
+        tables.append(eigenvalue_table(pairs, shown, f"Eigenvalues around k² = {case.k**2:.10g}"))
+    if len(acceptance.history) > 1:
+        tables.append(history_table(acceptance.history))
+    remaining = [note for note in notes if note != acceptance.reason]
+    return Document(phrases.title(case), headline, tone, paragraphs, tables, remaining)
+
+
+def _acceptance_sentence(acceptance: Acceptance) -> str:
+    grounds, index = [], acceptance.index
+    if index.discrete is not None:
+        count = phrases.plural(index.discrete, "eigenvalue")
+        grounds.append(f"it has {count} below k², as the continuous problem has ({index.basis})")
+        grounds.append(f"gamma0 meets the tolerance {acceptance.discretisation.case.tolerance:g}")
+    if acceptance.inf_sup_change is not None:
+        grounds.append(f"inf_sup has settled to a relative {acceptance.inf_sup_change:.0e}")
+    return f"The mesh is accepted: {'; '.join(grounds)}."
+
+
+def _row(name: str, estimate: Estimate) -> Sequence[Cell]:
+    return name.removeprefix("beta."), Number(estimate.value, estimate.error), MEANINGS[name]
+
+
+def _constants(acceptance: Acceptance, estimates: Estimates) -> Table:
+    rows = [_row(name, e) for name, e in estimates.items() if e and not name.startswith("beta.")]
+    if (enclosure := acceptance.enclosure) is not None:
+        lower, upper = enclosure.gamma0(acceptance.problem.k)
+        exact = enclosure.basis == "exact" and lower > 0
+        value = Number(lower, upper - lower) if exact else Interval(lower, upper)
+        rows.insert(1, ("γ₀", value, f"the same for the continuous problem ({enclosure.basis})"))
+    least = Number(acceptance.eta_min.value, acceptance.eta_min.error)
+    rows.append(("eta_min", least, "e_h is coercive above this penalty"))
+    return Table("constants", "Constants", ("", "value", "meaning"), rows)
+
+
+def _threshold_rows(
+    acceptance: Acceptance, estimates: Estimates, continuous: float | None
+) -> list[Sequence[Cell]]:
+    rows = [_row(name, e) for name, e in estimates.items() if e and name.startswith("beta.")]
+    if continuous is not None and acceptance.enclosure is not None:
+        lower, upper = acceptance.enclosure.gamma0(acceptance.problem.k)
+        value = Number(continuous, continuous * max((upper - lower) / upper, 1e-6))
+        meaning = f"αγ₀; T works below it for the continuous problem ({acceptance.enclosure.basis})"
+        rows.insert(min(2, len(rows)), ("continuous", value, meaning))
+    return rows
+
+
+def history_table(history: Sequence[Row]) -> Table:
+    """A row for each mesh tried."""
+
+    def continuous(row: Row) -> Cell:
+        if row.lower == row.upper:
+            return row.lower
+        return f"≥ {row.lower}" if row.upper is None else f"{row.lower} to {row.upper}"
+
+    def number(value: float | None) -> Cell:
+        return None if value is None else Number(value, 1e-6 * value)
+
+    columns = ("level", "unknowns", "η", "count", "i*", "gamma0", "inf_sup", "verdict")
+    rows = [
+        (
+            *(row.level, row.dofs, Number(row.eta), row.discrete, continuous(row)),
+            *(number(row.gamma0), number(row.inf_sup)),
+            row.status if row.status == row.verdict else f"{row.status}: {row.verdict}",
+        )
+        for row in history
+    ]
+    used = [j for j in range(len(columns)) if any(row[j] is not None for row in rows)]
+    kept = [[row[j] for j in used] for row in rows]
+    return Table("history", "Meshes tried", [columns[j] for j in used], kept)

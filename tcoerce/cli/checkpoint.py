@@ -1,0 +1,38 @@
+"""Keeping each finished level, so that an interrupted run loses only the one it was on."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tcoerce import output
+from tcoerce.case.model import Case
+from tcoerce.case.schema import to_tables
+
+if TYPE_CHECKING:
+    from tcoerce.acceptance.loop import OnLevel
+    from tcoerce.acceptance.records import Row
+    from tcoerce.geometry.mesh import Mesh
+
+HISTORY, MESH = "history.json", "last-level.msh"
+
+
+def keeping_levels(folder: Path | None, case: Case) -> OnLevel | None:
+    """What the loop calls after each level: it writes the history so far, and that level's mesh."""
+    if folder is None:
+        return None
+    output.check_writable(folder, (HISTORY, MESH))
+
+    def keep(mesh: Mesh, history: Sequence[Row]) -> None:
+        from tcoerce.display.result import SCHEMA, strict
+        from tcoerce.geometry.saving import mesh_text
+
+        rows = [asdict(row) for row in history]
+        record = {"schema": SCHEMA, "history": rows, "mesh": MESH, "case": to_tables(case)}
+        text = json.dumps(strict(record), indent=2)
+        output.write_files(folder, {MESH: mesh_text(mesh), HISTORY: text})
+
+    return keep

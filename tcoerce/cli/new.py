@@ -1,0 +1,28 @@
+"""Write a commented case file to start from."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from pathlib import Path
+
+from tcoerce import output
+from tcoerce.cli import console
+from tcoerce.errors import InputError
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    names = sorted(path.stem for path in EXAMPLES.glob("*.toml"))
+    parser.add_argument("path", metavar="FILE", type=Path, nargs="?", help="default: EXAMPLE.toml")
+    parser.add_argument("--example", choices=names, default="square", help="default: square")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    path = arguments.path or Path(f"{arguments.example}.toml")
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists already; name another file")
+    output.hand_over(path, (EXAMPLES / f"{arguments.example}.toml").read_bytes())
+    console.say(f"Wrote {path}. Next: tcoerce report {path}")
+    return 0

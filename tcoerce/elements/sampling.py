@@ -1,0 +1,62 @@
+"""Piecewise polynomials on a mesh fine enough to draw them as piecewise linear."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from tcoerce.arrays import Array
+from tcoerce.case.domains import Box, Rectangle
+from tcoerce.elements import bernstein
+from tcoerce.elements.pieces import Pieces
+from tcoerce.geometry.arcs import Arcs
+from tcoerce.geometry.grids import grid_mesh
+from tcoerce.geometry.topology import find_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Values at the vertices of small simplices. Neighbouring pieces repeat their common points."""
+
+    points: Array
+    cells: Array
+    values: Array
+
+
+def sample(pieces: Pieces, degree: int, coefficients: Array, budget: int) -> Samples:
+    """One function, with edges cut into 2p parts, or fewer to keep to ``budget`` simplices."""
+    d = pieces.mesh.dimension
+    parts = int(np.clip((budget / len(pieces)) ** (1 / d), 1, 2 * degree))
+    lattice, cells = _lattice(d, parts)
+    points = lattice @ pieces.corners
+    values = coefficients @ bernstein.tabulate(degree, lattice).T
+    if pieces.mesh.arcs is not None:
+        moved = _bend(pieces, pieces.mesh.arcs, lattice, points)
+        table = bernstein.tabulate(degree, pieces.barycentric(moved, points[moved]))
+        values[moved] = (table @ coefficients[moved, :, None])[..., 0]
+    cells = (cells + len(lattice) * np.arange(len(pieces))[:, None, None]).reshape(-1, d + 1)
+    return Samples(points.reshape(-1, d), cells, values.ravel())
+
+
+def _lattice(dimension: int, parts: int) -> tuple[Array, Array]:
+    """Barycentric points and cells of a subdivided simplex: the part x ≥ y ≥ z of a Kuhn grid."""
+    grid = grid_mesh(Rectangle() if dimension == 2 else Box(), [parts] * dimension)
+    kept = grid.cells[(np.diff(grid.points[grid.cells].mean(axis=1)) < 0).all(axis=1)]
+    used, cells = np.unique(kept, return_inverse=True)
+    return -np.diff(grid.points[used], prepend=1, append=0), cells.reshape(kept.shape)
+
+
+def _bend(pieces: Pieces, arcs: Arcs, lattice: Array, points: Array) -> Array:
+    """Move the points of the pieces at arcs so that they fill the true domain. Returns those."""
+    holders, _ = pieces.at_boundary(find_rows(pieces.mesh.facets.vertices, arcs.edges))
+    ends = (pieces.simplices.cells[holders, None, :] == arcs.edges[:, :, None]).argmax(axis=-1)
+    for first, last in itertools.permutations(range(3), 2):
+        chosen = (ends == (first, last)).all(axis=1)
+        nodes, weight = arcs.nodes[chosen], lattice[:, first] + lattice[:, last]
+        s = lattice[:, last] / np.maximum(weight, 1e-12)
+        chord = nodes[:, :1] + s[:, None] * (nodes[:, -1:] - nodes[:, :1])
+        rise = Arcs(arcs.edges[chosen], nodes).at(s) - chord
+        np.add.at(points, holders[chosen], weight[:, None] ** 2 * rise)
+    return np.unique(holders)

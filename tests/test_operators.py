@@ -1,0 +1,193 @@
+"""P_W, T_h and every constant, against dense linear algebra and closed forms."""
+
+import numpy as np
+import pytest
+import scipy.linalg as la
+import scipy.sparse.linalg
+from truth import ALPHA, box_constants
+
+import tcoerce as tc
+from tcoerce import forms, operators
+
+MIXED = {"top": "hard", "*": "soft"}
+
+
+def square(cells, **keys):
+    return tc.Case(tc.Rectangle(cells=cells), **{"k": 10, "alpha": ALPHA, "beta": 0.005} | keys)
+
+
+def numbers(report):
+    """Every constant and threshold that belongs to the mesh."""
+    return report.to_frame()["value"][list(report.errors)].to_dict()
+
+
+def dense_constants(case, eta):
+    """The definitions, to the letter."""
+    discretisation = tc.assemble(case)
+    problem = tc.pose(discretisation, eta)
+    E, M, N, A = (matrix.toarray() for matrix in (problem.E, problem.M, problem.N, problem.A))
+    parts = (forms.BILAPLACE, forms.STIFFNESS, forms.HESSIAN, discretisation.forms.S)
+    laplacians, gradients, hessians, S = (discretisation.matrix(f).toarray() for f in parts)
+    k2, X = case.k**2, E + M
+    G = laplacians + gradients + S + (0 if "soft" in case.conditions else M)
+    values, vectors = la.eigh(E, M)
+    W = vectors[:, values < k2]
+    T = np.eye(len(E)) - 2 * W @ W.T @ M
+
+    def least(B, norm):
+        return la.eigvalsh((B + B.T) / 2, (norm + norm.T) / 2)[0]
+
+    def singular_values(B):
+        root = la.inv(la.cholesky(X))
+        return la.svdvals(root.T @ B @ root)
+
+    gamma0, unperturbed = (abs(values - k2) / (1 + values)).min(), (A - case.beta * N) @ T
+    formula = (abs(values - k2) / (vectors * (G @ vectors)).sum(axis=0))[: W.shape[1] + 2].min()
+    T_norm, C_H = np.sqrt(-least(-T.T @ G @ T, G)), -least(-hessians, G)
+    # Pinning one value removes the constants, on which every term of sound-hard vanishes.
+    free = slice(int("soft" not in case.conditions), None)
+    return {
+        "gamma0": gamma0,
+        "gamma": least(A @ T, X),
+        "inf_sup": singular_values(A)[-1],
+        "continuity": singular_values(A)[0],
+        "C_e": least((E - k2 * M) @ T, G),
+        "C_e_formula": formula,
+        "T_norm": T_norm,
+        "C_H": C_H,
+        "eta_min": eta + 1 / least(-S[free, free], E[free, free]),
+        "beta.sharp": -1 / least(N @ T, unperturbed),
+        "beta.sufficient": least(unperturbed, X) / singular_values(N)[0],
+        "beta.published": gamma0 / np.sqrt(2),
+        "beta.published_discrete": formula * T_norm / C_H,
+    }
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"boundary": "hard", "director": (1, 2)},
+        {"boundary": "hard", "form": "published"},
+        {"element": "hct", "k": 20, "director": (3, 1)},
+        {"element": "hct", "boundary": "hard", "k": 0.5, "beta": 0},
+        {"k": 3},
+        {"k": 3, "beta": 0},
+        {"beta": 0.03, "eta": 60},
+        {"boundary": MIXED, "form": "published", "k": 7},
+    ],
+    ids=str,
+)
+def test_sparse_constants_equal_dense_ones(engine, keys):
+    report = tc.report(square(4, adapt=False, max_dofs=300, **keys), engine=engine)
+    found, dense = numbers(report), dense_constants(report.case, report.eta)
+    assert found == pytest.approx(dense, rel=2e-6, abs=1e-10)
+    for name, value in dense.items():  # the dense values have rounding errors too
+        assert abs(found[name] - value) <= report.errors[name] + 1e-9 * (1 + abs(value)), name
+
+
+@pytest.mark.parametrize("boundary", ["soft", "hard"])
+def test_constants_reach_the_closed_forms(engine, boundary):
+    report = tc.report(square(16, boundary=boundary), engine=engine)
+    exact = box_constants(10, 0.005, boundary=boundary)
+    assert (report.status, report.dofs, report.index.discrete) == ("accepted", 2534, exact["index"])
+    assert report.constants.gamma0 == pytest.approx(exact["gamma0"], abs=1e-7)
+    assert report.constants.gamma == pytest.approx(exact["gamma"], rel=5e-3)
+    assert report.constants.inf_sup == pytest.approx(exact["inf_sup"], rel=5e-3)
+    assert report.beta.sharp == pytest.approx(exact["sharp"], rel=5e-3)
+    assert report.beta.continuous == pytest.approx(ALPHA * exact["gamma0"], rel=1e-12)
+    assert report.beta.sufficient < report.beta.sharp < report.beta.published
+
+
+@pytest.mark.parametrize("element", ["argyris", "hct"])
+@pytest.mark.parametrize("seed", range(2))
+def test_constants_survive_motion_renumbering_and_flipping(engine, element, seed):
+    rng = np.random.default_rng(seed)
+    grid = tc.assemble(square(3)).mesh
+    interior = ((grid.points > 0) & (grid.points < 1)).all(axis=1, keepdims=True)
+    points = grid.points + interior * rng.uniform(-0.05, 0.05, grid.points.shape)
+    regions = {"a": np.arange(7), "b": np.arange(7, 18)}
+    directors = dict(zip(regions, rng.standard_normal((2, 2)), strict=True))
+    mesh = tc.Mesh(points, grid.cells, boundaries=grid.boundaries, regions=regions)
+
+    turn = np.linalg.qr(rng.standard_normal((2, 2)))[0] * [1, (-1) ** seed]
+    label, order = rng.permutation(len(points)), rng.permutation(len(grid.cells))
+    moved = tc.Mesh(
+        (points @ turn + [30, -7])[np.argsort(label)],
+        rng.permuted(label[grid.cells], axis=1)[order],
+        boundaries={name: label[edges] for name, edges in grid.boundaries.items()},
+        regions={name: np.argsort(order)[cells] for name, cells in regions.items()},
+    )
+    case = square(3, element=element, boundary=MIXED, adapt=False, max_dofs=1)
+    before = tc.report(case.replace(domain=mesh, director=directors), engine=engine)
+    turned = {name: n @ turn for name, n in directors.items()}
+    after = tc.report(case.replace(domain=moved, director=turned), engine=engine)
+    assert after.eigenvalues == pytest.approx(before.eigenvalues, rel=1e-10)
+    assert numbers(after) == pytest.approx(numbers(before), rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("boundary", "k", "rank"), [("soft", 10, 3), ("hard", 1, 1), ("soft", 3, 0)]
+)
+def test_sign_flip_is_an_orthogonal_reflection(engine, boundary, k, rank):
+    problem = tc.pose(tc.assemble(square(4, boundary=boundary, k=k), engine=engine))
+    T, P = operators.sign_flip(problem), operators.projection(problem)
+    identity = np.eye(problem.dofs)
+    x, y = np.random.default_rng(0).standard_normal((2, problem.dofs))
+    assert T.rank == P.rank == rank
+    assert T.dense() == pytest.approx(identity - 2 * P.dense())
+    assert (T @ T) @ x == pytest.approx(x)
+    assert (P @ P - P) @ x == pytest.approx(0 * x, abs=1e-10)
+    assert y @ (T @ x) == pytest.approx((T.adjoint() @ y) @ x)
+    for gram in (problem.M, problem.E):
+        assert (T @ y) @ (gram @ (T @ x)) == pytest.approx(y @ (gram @ x))
+    solution, status = scipy.sparse.linalg.gmres(T, x, rtol=1e-12)
+    assert (status, solution) == (0, pytest.approx(T @ x))
+
+
+def test_dense_is_refused_when_large(monkeypatch):
+    monkeypatch.setattr("tcoerce.limits.MAX_DENSE", 50)
+    with pytest.raises(tc.InputError, match="dense"):
+        operators.sign_flip(tc.pose(tc.assemble(square(2)))).dense()
+
+
+def test_gamma_changes_sign_at_the_sharp_threshold_with_a_witness(engine):
+    problem = tc.pose(tc.assemble(square(4), engine=engine))
+    sharp = operators.beta_sharp(problem).value
+    assert operators.gamma(problem.at(beta=0.9999 * sharp)).value > 0
+    beyond = problem.at(beta=1.0001 * sharp)
+    u = operators.gamma(beyond).vector
+    assert u @ (beyond.A @ (operators.sign_flip(beyond) @ u)) < 0
+
+
+def test_sign_flip_is_undefined_on_the_spectrum():
+    problem = tc.pose(tc.assemble(square(4)))
+    resonant = problem.at(k=np.sqrt(tc.spectra.eigenpairs(problem, 1).values[0]))
+    with pytest.raises(tc.SingularShiftError, match="on the spectrum"):
+        operators.sign_flip(resonant)
+
+
+def test_automatic_eta_is_four_times_the_least_and_rises_with_beta(engine):
+    gentle = tc.assemble(square(8), engine=engine)
+    assert operators.automatic_eta(gentle) == pytest.approx(4 * operators.eta_min(gentle).value)
+    steep = tc.assemble(square(8, k=1, beta=0.2), engine=engine)
+    eta = operators.automatic_eta(steep)
+    assert operators.gamma(tc.pose(steep, operators.automatic_eta(gentle))).value < 0
+    assert operators.gamma(tc.pose(steep, eta)).value > 0
+
+
+@pytest.mark.parametrize("boundary", ["soft", "hard"])
+@pytest.mark.parametrize("length", [1e-3, 1e-6, 1e3])
+def test_physical_units_scale_the_spectrum(engine, boundary, length):
+    unit = tc.report(square(8, boundary=boundary), engine=engine)
+    case = tc.Case(
+        tc.Rectangle((length, length), cells=8),
+        k=10 / length,
+        alpha=ALPHA * length**2,
+        beta=0.005 * length**2,
+        boundary=boundary,
+    )
+    scaled = tc.report(case, engine=engine)
+    assert (scaled.status, scaled.verdict, scaled.index) == ("accepted", "works", unit.index)
+    assert scaled.eigenvalues * length**2 == pytest.approx(unit.eigenvalues, rel=1e-5, abs=1e-8)
+    assert scaled.beta.sharp / length**2 == pytest.approx(unit.beta.sharp, rel=5e-3)

@@ -1,0 +1,68 @@
+"""The flux of Goerisch's method: the σ in H(div) that minimises ‖σ‖² + ‖v + div σ‖²/s.
+
+It is sought in the Brezzi–Douglas–Marini space, in a Bernstein basis: B_a (x_i − x_j)/|K|, with j
+the first vertex where a_j > 0 and i any other. Its normal component vanishes on every facet but
+facet i, where it is −d B_a/|F| whatever the cell. So it is an unknown of that facet if a_i = 0,
+and of the cell alone if not. Any such σ gives a valid bound: the solve only makes it sharp.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tcoerce.arrays import Array
+from tcoerce.engines.embedded.factors import general_factor
+from tcoerce.geometry.topology import unique_rows
+from tcoerce.spectra.bounds.broken import Broken, assemble
+
+
+def best_flux(space: Broken, v: Array, shift: float, soft: bool) -> list[Array]:
+    """The components of σ for each function v, with σ·ν = 0 unless the boundary is soft."""
+    mesh = space.mesh
+    a, i, j, shared = _basis(space.indices)
+    corners, volumes = mesh.points[mesh.cells], mesh.volumes[:, None, None]
+    edges = corners[:, i] - corners[:, j]
+    divergence = (space.derivatives[i, :, a] - space.derivatives[j, :, a]).T
+    tested = divergence.T @ space.mass / shift
+    local = edges @ edges.transpose(0, 2, 1)
+    local *= space.mass[np.ix_(a, a)]
+    local += tested @ divergence
+    local /= volumes
+
+    facets = mesh.facets.of_cell[:, i[:shared]]
+    keys = np.stack([facets, len(mesh.facets.cells) + space.nodes[:, a[:shared]]], axis=-1)
+    dofs = unique_rows(keys.reshape(-1, 2))[1].reshape(facets.shape)
+    signs = np.where(mesh.facets.cells[facets, 0] == np.arange(len(facets))[:, None], 1.0, -1.0)
+    free = np.ones(dofs.max() + 1, dtype=bool)
+    free[dofs[mesh.facets.cells[facets, 1] < 0]] = soft
+    weights = _condensed_solve(local, -tested @ v, dofs, signs[..., None], free) / volumes
+
+    by_node = np.argsort(a, kind="stable").reshape(len(space.indices), -1)
+    return [
+        np.einsum("cne,cnem->cnm", edges[:, by_node, axis], weights[:, by_node])
+        for axis in range(mesh.dimension)
+    ]
+
+
+def _basis(indices: Array) -> tuple[Array, Array, Array, int]:
+    """The (a, i, j) of each basis function, and how many lead the list as unknowns of facets."""
+    first = (indices > 0).argmax(axis=1)
+    a, i = np.nonzero(np.arange(indices.shape[1]) != first[:, None])
+    inner = indices[a, i] > 0
+    order = np.argsort(inner, kind="stable")
+    return a[order], i[order], first[a[order]], int((~inner).sum())
+
+
+def _condensed_solve(local: Array, loads: Array, dofs: Array, signs: Array, free: Array) -> Array:
+    """Eliminate each cell's own unknowns, solve for the shared ones, and return both by cell."""
+    n = dofs.shape[1]
+    right = np.concatenate([local[:, n:, :n], loads[:, n:]], axis=2)
+    eliminated = np.linalg.solve(local[:, n:, n:], right)
+    response, particular = eliminated[..., :n], eliminated[..., n:]
+    schur = (local[:, :n, :n] - local[:, :n, n:] @ response) * signs * signs.transpose(0, 2, 1)
+    load = np.zeros((len(free), loads.shape[2]))
+    np.add.at(load, dofs, signs * (loads[:, :n] - local[:, :n, n:] @ particular))
+    solution = np.zeros_like(load)
+    solution[free] = general_factor(assemble(schur, dofs, free)).solve(load[free])
+    shared = signs * solution[dofs]
+    return np.concatenate([shared, particular - response @ shared], axis=1)

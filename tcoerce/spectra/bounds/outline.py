@@ -1,0 +1,74 @@
+"""A convex domain at unit extent, meshed from its corners alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+from tcoerce.arrays import Array
+from tcoerce.geometry.mesh import Mesh
+from tcoerce.linalg.vectors import EPSILON
+
+_FLAT = 1e-9  # a vertex this near a side of the hull is not a corner
+_POINTS_PER_BATCH = 2_000
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A mesh of few cells, whose domain times ``length`` is congruent to the given one.
+
+    Attributes:
+        defect: the two boundaries agree to this share of their distance from the centre.
+    """
+
+    mesh: Mesh
+    length: float
+    defect: float
+
+    def uncertainty(self, mu: Array) -> Array:
+        """The relative change in μ that the defect can cause.
+
+        Hadamard's formula bounds it by defect × ∮(|∇u|²/μ + u²) x·ν, and Rellich's identity bounds
+        that integral. For Dirichlet, 2 × defect would do, since μ falls as the domain grows.
+        """
+        return self.defect * (2 + 2 * self.mesh.dimension + 2 * np.sqrt(mu))
+
+
+def outline(given: Mesh) -> Outline:
+    """The outline of a mesh of a convex polygon or polyhedron."""
+    centre = np.average(given.points[given.cells].mean(axis=1), axis=0, weights=given.volumes)
+    points = (given.points - centre) / given.extent
+    facets = given.facets.vertices[given.facets.boundary]
+    rim = points[np.unique(facets)]
+    mesh = _cone(rim) or Mesh(points, given.cells)
+    samples = np.vstack([rim, points[facets].mean(axis=1)])
+    return Outline(mesh, given.extent, _defect(mesh, samples))
+
+
+def _cone(rim: Array) -> Mesh | None:
+    """The facets of the hull joined to the origin, or None if Qhull gives no proper mesh."""
+    d = rim.shape[1]
+    try:
+        corners = rim[ConvexHull(rim, qhull_options=f"C-{_FLAT}").vertices]
+        hull = ConvexHull(corners)
+    except QhullError:
+        return None
+    if len(corners) == d + 1:
+        return Mesh(corners, np.arange(d + 1)[None])
+    cells = np.column_stack([hull.simplices, np.full(len(hull.simplices), len(corners))])
+    mesh = Mesh(np.vstack([corners, np.zeros(d)]), cells)
+    # Where it has merged facets, Qhull's triangles may be flat or overlap.
+    tiled = abs(mesh.volumes.sum() / hull.volume - 1) < 1e-12
+    return mesh if tiled and (mesh.volumes > _FLAT * mesh.diameters**d).all() else None
+
+
+def _defect(mesh: Mesh, samples: Array) -> float:
+    """The largest |g − 1| at the samples, for the gauge g that is 1 on the mesh's boundary."""
+    planes = ConvexHull(mesh.points).equations
+    duals = planes[:, :-1] / -planes[:, -1:]
+    batches = np.array_split(samples, 1 + len(samples) // _POINTS_PER_BATCH)
+    measured = max(abs((batch @ duals.T).max(axis=1) - 1).max() for batch in batches)
+    # Refinement rounds each new vertex off its side.
+    return float(measured + 8 * EPSILON * np.linalg.norm(duals, axis=1).max())

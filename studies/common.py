@@ -1,0 +1,36 @@
+"""What the studies share. Each has ``main(out, small=False, engine="auto")`` and runs as
+
+python studies/NAME.py [--small] [--engine E] [--out DIR]
+"""
+
+from __future__ import annotations
+
+import argparse
+import io
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas
+from matplotlib.figure import Figure
+
+from tcoerce import output, parallel
+
+
+def save(out: Path, name: str, table: pandas.DataFrame, figure: Figure) -> None:
+    """Write NAME.csv and NAME.png, and print the table."""
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=110)
+    files = {f"{name}.csv": table.to_csv(index=False), f"{name}.png": image.getvalue()}
+    output.write_files(out, files)
+    if parallel.is_root():
+        print(table.to_string(index=False))
+
+
+def run(main: Callable[[Path, bool, str], object], summary: str | None = None) -> None:
+    """Call a study with the options of the command line."""
+    parser = argparse.ArgumentParser(description=summary)
+    parser.add_argument("--small", action="store_true", help="a quick, coarse form")
+    parser.add_argument("--engine", choices=("auto", "embedded", "firedrake"), default="auto")
+    parser.add_argument("--out", metavar="DIR", type=Path, default=Path(__file__).parent / "output")
+    arguments = parser.parse_args()
+    main(arguments.out, arguments.small, arguments.engine)

@@ -17,6 +17,9 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
+from tcoerce.case.absorber import Absorber
+from tcoerce.case.model import Case
+
 CELLS = "cells"
 
 
@@ -89,11 +92,19 @@ class Forms:
 
     ``published`` is the paper to the letter. Otherwise the sound-hard and impedance conditions get
     the symmetric Nitsche term, which makes e_h consistent and a_h adjoint-consistent.
+    ``k`` matters only to the absorber, whose term k²iσ is part of C.
     """
 
     alpha: float
     theta: float = 0.0
     published: bool = False
+    absorber: Absorber | None = None
+    k: float = 0.0
+
+    @classmethod
+    def of(cls, case: Case) -> Forms:
+        """The forms of a case."""
+        return cls(case.alpha, case.theta or 0.0, case.form == "published", case.absorber, case.k)
 
     def _against_residual(self, trial: Op, where: str) -> Form:
         """−∫ trial(u) (∂_ν v − iθv), from integrating by parts; θ = 0 on sound-hard facets."""
@@ -142,6 +153,17 @@ class Forms:
 
     def C(self, eta: float) -> Form:
         """What a_h has beyond E − k²M at β = 0. It vanishes for consistent soft and hard."""
+        if self.absorber is None:
+            return self._boundary_correction(eta)
+        layer = Integral(Op.VALUE, Op.VALUE, density=self.absorber)
+        return [*self._boundary_correction(eta), (-self._loss * self.k**2, layer)]
+
+    @property
+    def _loss(self) -> complex:
+        """±i, so that the absorber and the impedance condition both take energy out."""
+        return -1j if self.theta < 0 else 1j
+
+    def _boundary_correction(self, eta: float) -> Form:
         flux: Form = [(-1j * self.theta, Integral(Op.VALUE, Op.VALUE, "impedance"))]
         by_parts = scaled(self.alpha, self._against_residual(Op.LAP, "impedance"))
         if self.published:
@@ -149,6 +171,30 @@ class Forms:
         # The test function belongs to the adjoint condition, so its residual is not conjugated.
         exchange = scaled(eta, self._robin_penalty(False)) + scaled(-eta, self._robin_penalty(True))
         return flux + symmetrised(by_parts) + exchange
+
+    def k_squared(self, k: float, points: Any) -> Any:
+        """The coefficient of u in the equation, negated, at points (..., d)."""
+        if self.absorber is None:
+            return k**2 + 0 * points[..., 0]
+        return k**2 * (1 + self._loss * self.absorber(points))
+
+    def data_terms(self, condition: str, eta: float) -> tuple[Form, Form]:
+        """The right-hand side's terms in B₀u and in B₁u, each of which takes the place of u.
+
+        Integrating by parts leaves (T₁u − ∂_ν u, v) − (T₀u, ∂_ν v), of which a_h omits what the
+        condition prescribes. Nitsche's terms are read off a_h itself: the leading part of B₀, u or
+        ∂_ν u, occurs there only within B₀u.
+        """
+        soft = condition == "soft"
+        nitsche = [
+            (weight, replace(integral, trial=Op.VALUE))
+            for weight, integral in self.E(eta) + self.C(eta)
+            if (integral.where, integral.trial) == (condition, Op.VALUE if soft else Op.DN)
+        ]
+        if soft:
+            return nitsche, [(1, Integral(Op.VALUE, Op.DN, condition))]
+        against_v = Integral(Op.VALUE, Op.VALUE, condition)
+        return [*nitsche, (1, against_v)], [(-1, against_v)]
 
     def h_norm(self, has_soft: bool) -> Form:
         """‖Δu‖² + ‖∇u‖² + S_h(u, u), plus ‖u‖² where constants would otherwise have norm 0."""

@@ -11,11 +11,16 @@ from typing import Any
 
 from tcoerce.case import checks, schema
 from tcoerce.case.model import Case
+from tcoerce.case.sources import SOURCES
 from tcoerce.case.text import read_text
 from tcoerce.errors import InputError
 
 # Setting the first key withdraws the others, which it would contradict.
-_DISPLACES = {"h": ("cells",), "cells": ("h",), "shape": ("file",)}
+_DISPLACES = {
+    "domain": {"h": ("cells",), "cells": ("h",), "shape": ("file",)},
+    "source": {"f": ("exact",), "exact": ("f",)},
+    "absorber": {"box": ("radius", "centre"), "radius": ("box",)},
+}
 
 
 def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
@@ -76,16 +81,35 @@ def _override(tables: dict[str, Any], name: str, value: Any) -> None:
             tables[first] = value
             return
         first, rest = section, [first]
+    if first == "data":
+        _override_data(tables, rest, value)
+        return
     table = tables[first] = schema.levelled(tables.get(first, {}), f"[{first}]")
-    key = checks.spelling(rest[0])
+    key = schema.canonical(rest[0])
     if rest[1:]:  # one entry of a table by name, as in equation.boundary.top
         entries = table.get(key, {})
         entries = entries if isinstance(entries, Mapping) else {"*": entries}
         value = {**entries, rest[1]: value}
-    if first == "domain":
-        for other in _DISPLACES.get(key, ()):
-            table.pop(other, None)
-        if key == "file":  # typed where the user stands, not where the case file is
-            table.clear()
-            value = str(Path(str(value)).absolute())
+    for other in _DISPLACES.get(first, {}).get(key, ()):
+        table.pop(other, None)
+    if (first, key) == ("domain", "file"):  # typed where the user stands, not at the case file
+        table.clear()
+        value = str(Path(str(value)).absolute())
+    if (first, key) == ("source", "kind"):  # the keys of the other kinds go with the old one
+        kept = schema.keys_of(SOURCES[checks.choice("kind", value, SOURCES)])
+        for other in {name for kind in SOURCES.values() for name in schema.keys_of(kind)}:
+            if other not in kept:
+                table.pop(other, None)
     table[key] = value
+
+
+def _override_data(tables: dict[str, Any], path: list[str], value: Any) -> None:
+    """Set data.NAME or data.NAME.KEY. A boundary name, unlike a key, is taken as it is spelt."""
+    name, *keys = path
+    data = tables.get("data", {})
+    if not isinstance(data, Mapping):
+        raise InputError(f"[data] must be a table, not {data!r}")
+    if keys:
+        entry = schema.levelled(data.get(name, {}), f"[data.{name}]")
+        value = entry | {schema.canonical(keys[0]): value}
+    tables["data"] = {**data, name: value}

@@ -8,10 +8,12 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from tcoerce import limits
-from tcoerce.case import checks
+from tcoerce.case import checks, sources
+from tcoerce.case.absorber import Absorber
 from tcoerce.errors import InputError
 
 CONDITIONS = ("soft", "hard", "impedance")
+NORMS = ("L2", "H1", "H2")
 REST = "*"  # in a table by name: whatever the other names leave
 
 
@@ -36,6 +38,8 @@ class Case:
 
     The arguments are the keys of the case file. ``domain`` is a shape, a `MeshFile`, a `Mesh` or
     a Firedrake mesh; on a Firedrake mesh ``director`` may be a Function or a UFL expression.
+    ``source`` is a `PlaneWave`, a `Gaussian`, a `Formula`, or a function f(x, y) of arrays.
+    ``data`` gives, by boundary name, the pair (B₀u, B₁u) or a `PlaneWave` to take them from.
     """
 
     domain: Any
@@ -54,6 +58,11 @@ class Case:
     tolerance: float = 1e-3
     max_dofs: int = 200_000
     refinement: str = "adaptive"
+    source: Any = None
+    data: Mapping[str, Any] | None = None
+    absorber: Absorber | None = None
+    accuracy: float = 1e-2
+    norm: str = "H2"
     title: str = ""
 
     def __post_init__(self) -> None:
@@ -73,10 +82,17 @@ class Case:
             tolerance=checks.positive("tolerance", self.tolerance),
             max_dofs=checks.whole("max_dofs", self.max_dofs),
             refinement=checks.choice("refinement", self.refinement, ("adaptive", "uniform")),
+            source=sources.source(self.source),
+            data=sources.data(self.data),
+            accuracy=checks.positive("accuracy", self.accuracy),
+            norm=checks.choice("norm", self.norm, NORMS),
             title=checks.text("title", self.title),
         )
-        if self.tolerance >= 1:
-            raise InputError(f"tolerance is relative and must be below 1, not {self.tolerance:g}")
+        for name, value in (("tolerance", self.tolerance), ("accuracy", self.accuracy)):
+            if value >= 1:
+                raise InputError(f"{name} is relative and must be below 1, not {value:g}")
+        if not isinstance(self.absorber, Absorber | None):
+            raise InputError(f"absorber must be an Absorber, not {self.absorber!r}")
         if "impedance" in self.conditions and self.theta is None:
             raise InputError("an impedance condition needs theta")
         dimension = getattr(self.domain, "dimension", None)
@@ -99,10 +115,18 @@ class Case:
     @property
     def counts_modes(self) -> bool:
         """Whether the problem is real, so that i* and T_h are defined."""
-        return "impedance" not in self.conditions
+        return "impedance" not in self.conditions and self.absorber is None
+
+    def check_driven(self) -> None:
+        """Refuse to solve a case whose solution is zero for want of a source and data."""
+        if self.source is None and self.data is None:
+            raise InputError(
+                'a solve needs a [source], such as kind = "plane-wave", or boundary [data]'
+            )
 
     def element_in(self, dimension: int) -> tuple[str, range]:
         """The element on a domain of this dimension, and the degrees the case leaves open."""
+        self._check_dimension(dimension)
         name = self.element or ("argyris" if dimension == 2 else "walkington")
         family = ELEMENTS[name]
         if family.dimension != dimension:
@@ -132,6 +156,17 @@ class Case:
                     f"{dimension} dimensions"
                 )
         return table
+
+    def _check_dimension(self, dimension: int) -> None:
+        parts = (self.source, *(self.data or {}).values())
+        needs = [need for part in parts for need in sources.dimensions(part)]
+        if self.absorber is not None and self.absorber.dimension is not None:
+            needs.append(("the absorber", self.absorber.dimension))
+        for what, needed in needs:
+            if needed != dimension:
+                raise InputError(
+                    f"{what} is for {needed} dimensions, but the domain has {dimension}"
+                )
 
 
 def is_ufl(value: Any) -> bool:

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from tcoerce.case import checks
+from tcoerce.case.absorber import Absorber
 from tcoerce.case.domains import SHAPES, MeshFile
 from tcoerce.case.model import Case
+from tcoerce.case.sources import COMPONENTS, SOURCES, PlaneWave
 from tcoerce.errors import InputError
 
 VERSION = 1
@@ -20,9 +22,10 @@ SECTIONS = {
     "equation": ("k", "alpha", "beta", "director", "boundary", "theta"),
     "discretisation": ("element", "degree", "eta", "form"),
     "accept": ("adapt", "tolerance", "max_dofs", "refinement"),
+    "solve": ("accuracy", "norm"),
 }
 # Tables that each become one argument of `Case`.
-OBJECTS = ("domain",)
+OBJECTS = ("domain", "source", "data", "absorber")
 TOP_LEVEL = ("title", "version")
 
 
@@ -34,7 +37,7 @@ def keys_of(kind: type) -> list[str]:
 def section_of(key: str) -> str | None:
     """The table in which a key belongs."""
     domain = {"shape", "file"}.union(*map(keys_of, SHAPES.values()))
-    tables = {**SECTIONS, "domain": domain}
+    tables = {**SECTIONS, "domain": domain, "source": ("kind", "direction", "f", "exact")}
     return next((name for name, keys in tables.items() if key in keys), None)
 
 
@@ -44,10 +47,15 @@ def levelled(table: Any, where: str) -> dict[str, Any]:
         raise InputError(f"{where} must be a table, not {table!r}")
     result: dict[str, Any] = {}
     for key, value in table.items():
-        if checks.spelling(key) in result:
-            raise InputError(f"{checks.spelling(key)!r} is given twice in {where}")
-        result[checks.spelling(key)] = value
+        if canonical(key) in result:
+            raise InputError(f"{canonical(key)!r} is given twice in {where}")
+        result[canonical(key)] = value
     return result
+
+
+def canonical(key: str) -> str:
+    """A key in its one spelling."""
+    return checks.spelling(key).replace("center", "centre")
 
 
 def known_keys(table: Any, allowed: Iterable[str], where: str) -> dict[str, Any]:
@@ -86,7 +94,37 @@ def from_tables(tables: Mapping[str, Any], folder: Path) -> Case:
     for key in ("k", "alpha"):
         if key not in arguments:
             raise InputError(f"the case needs {key} in [equation]")
+    if "source" in tables:
+        arguments["source"] = _source(tables["source"], SOURCES, "[source]")
+    if "data" in tables:
+        arguments["data"] = _data(tables["data"])
+    if "absorber" in tables:
+        arguments["absorber"] = build(Absorber, tables["absorber"], "[absorber]")
     return Case(_domain(tables["domain"], folder), **arguments)
+
+
+def _source(table: Any, kinds: Mapping[str, type], where: str) -> Any:
+    table = levelled(table, where)
+    if "kind" not in table:
+        known_keys(table, {"kind"}.union(*map(keys_of, kinds.values())), where)
+        raise InputError(f"{where} needs a kind: {', '.join(kinds)}")
+    kind = checks.choice("kind", table.pop("kind"), kinds)
+    return build(kinds[kind], table, f"{where} of kind {kind}")
+
+
+def _data(table: Any) -> Any:
+    def datum(name: str, entry: Any) -> Any:
+        if not isinstance(entry, Mapping):
+            return entry
+        where, components = f"[data.{name}]", [canonical(key) for key in COMPONENTS]
+        if levelled(entry, where).keys() & {"kind", *keys_of(PlaneWave)}:
+            return _source(entry, {"plane-wave": PlaneWave}, where)
+        values = known_keys(entry, components, where)
+        return tuple(values.get(key, 0.0) for key in components)
+
+    if not isinstance(table, Mapping):
+        return table  # which `Case` refuses
+    return {name: datum(name, entry) for name, entry in table.items()}
 
 
 def _domain(table: Any, folder: Path) -> Any:
@@ -117,7 +155,18 @@ def to_tables(case: Case) -> dict[str, Any]:
         tables["domain"] = plain(case.domain)
     for section, keys in SECTIONS.items():
         tables[section] = plain({key: getattr(case, key) for key in keys})
-    return tables
+    data = case.data and {name: _described(datum) for name, datum in case.data.items()}
+    absorber = case.absorber and vars(case.absorber)
+    source = case.source and _described(case.source)
+    return tables | plain({"source": source, "data": data, "absorber": absorber})
+
+
+def _described(part: Any) -> dict[str, Any]:
+    """The table of a source, or of the data on one boundary."""
+    if isinstance(part, tuple):
+        return dict(zip(COMPONENTS, part, strict=True))
+    name = next(name for name, kind in SOURCES.items() if isinstance(part, kind))
+    return {"kind": name, **vars(part)}
 
 
 def plain(value: Any) -> Any:

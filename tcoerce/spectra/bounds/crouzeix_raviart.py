@@ -6,10 +6,12 @@ C is any constant with ‖u‖ ≤ C‖∇u‖ on each cell, for the u that have
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 import scipy.linalg
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from tcoerce import progress
 from tcoerce.arrays import Array
@@ -23,7 +25,7 @@ from tcoerce.spectra.inertia import ROUNDING_MARGIN, count_below
 from tcoerce.spectra.lowest import eigenpairs
 
 LIU = {2: 0.1893, 3: 0.3804}  # C ≤ this × the diameter, for every triangle or tetrahedron
-_CUTS = 3  # of each edge, to bound the C of one shape
+_FEW_SHAPES = 2_000  # for so many, each edge is cut into 3 rather than 2 to bound C
 _SHAPES_PER_BATCH = 256
 _SHIFT_ERROR = 1e-6  # by which a rounded factorisation may move the shift of an inertia count
 
@@ -36,10 +38,10 @@ class CrouzeixRaviart:
         free = (mesh.facets.cells[:, 1] >= 0) | (not soft)
         progress.step(f"Crouzeix–Raviart bounds on {free.sum():,} unknowns")
         slopes, volumes = _slopes(mesh), mesh.volumes[:, None, None]
-        self.problem = laplace_problem(
-            assemble(volumes * slopes @ slopes.transpose(0, 2, 1), mesh.facets.of_cell, free),
-            assemble(volumes * _mass(mesh.dimension), mesh.facets.of_cell, free),
-        )
+        E = assemble(volumes * slopes @ slopes.transpose(0, 2, 1), mesh.facets.of_cell, free)
+        M = assemble(volumes * _mass(mesh.dimension), mesh.facets.of_cell, free)
+        order = reverse_cuthill_mckee(E, symmetric_mode=True)  # SuperLU is much faster from it
+        self.problem = laplace_problem(E[order][:, order], M[order][:, order])
 
     def lower(self, count: int) -> Array:
         """Lower bounds on μ₁ … μ_count."""
@@ -57,6 +59,30 @@ class CrouzeixRaviart:
             return False
 
 
+class Subdivisions:
+    """The Crouzeix–Raviart problems on subdivisions of some meshes of one domain.
+
+    Attributes:
+        finest: the least C that about ``budget`` unknowns can reach.
+    """
+
+    def __init__(self, meshes: Sequence[Mesh], soft: bool, budget: int) -> None:
+        self._meshes, self._soft, self._d = meshes, soft, meshes[0].dimension
+        self._constants = np.array([interpolation_constant(mesh) for mesh in meshes])
+        self._facets = np.array([len(mesh.cells) * (self._d + 1) / 2 for mesh in meshes])
+        self._least = [1 if len(mesh.facets.interior) else 2 for mesh in meshes]  # for one unknown
+        cuts = np.maximum(np.floor((budget / self._facets) ** (1 / self._d)), self._least)
+        self.finest = float((self._constants / cuts).min())
+
+    def cheapest(self, constant: float) -> CrouzeixRaviart:
+        """The smallest problem whose C is at most this, or else at most `finest`."""
+        ratios = self._constants / max(constant, self.finest)
+        cuts = np.maximum(np.ceil(ratios - 1e-9), self._least)
+        best = int((self._facets * cuts**self._d).argmin())
+        mesh = subdivide(self._meshes[best], int(cuts[best]))
+        return CrouzeixRaviart(mesh, self._constants[best] / cuts[best], self._soft)
+
+
 def interpolation_constant(mesh: Mesh) -> float:
     """A C such that C/n holds on `subdivide(mesh, n)`.
 
@@ -67,22 +93,22 @@ def interpolation_constant(mesh: Mesh) -> float:
     d, shapes = mesh.dimension, child_shapes(mesh)
     slopes = barycentric_gradients(shapes)[:, 1:]
     metrics = slopes @ slopes.transpose(0, 2, 1)
-    least = math.inf
+    cuts, least = 3 if len(metrics) <= _FEW_SHAPES else 2, math.inf
     for batch in np.array_split(metrics, math.ceil(len(metrics) / _SHAPES_PER_BATCH)):
-        values = np.linalg.eigvalsh(np.tensordot(batch, _shape_stiffness(d), axes=2))
+        values = np.linalg.eigvalsh(np.tensordot(batch, _shape_stiffness(d, cuts), axes=2))
         noise = ROUNDING_MARGIN * EPSILON * values.shape[1] * values[:, -1]
         least = min(least, (values[:, 0] - noise).min())
-    computed = (least * (1 - _CUTS**-2)) ** -0.5 if least > 0 else math.inf
+    computed = (least * (1 - cuts**-2)) ** -0.5 if least > 0 else math.inf
     return float(min(computed, LIU[d] * shapes.diameters.max()))
 
 
 @cache
-def _shape_stiffness(d: int) -> Array:
+def _shape_stiffness(d: int, cuts: int) -> Array:
     """(∂_a u, ∂_b v) on the subdivided unit simplex, (d, d, n, n).
 
     The basis is L²-orthonormal and spans the functions with mean zero on each of its facets.
     """
-    mesh = subdivide(Mesh(np.eye(d + 1, d, -1), np.arange(d + 1)[None]), _CUTS)
+    mesh = subdivide(Mesh(np.eye(d + 1, d, -1), np.arange(d + 1)[None]), cuts)
     dofs, free = mesh.facets.of_cell, np.ones(len(mesh.facets.cells), dtype=bool)
     centres = mesh.points[mesh.facets.vertices].mean(axis=1)
     on_facet = np.isclose(np.column_stack([1 - centres.sum(axis=1), centres]), 0)

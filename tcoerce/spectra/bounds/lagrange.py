@@ -11,13 +11,19 @@ from tcoerce.arrays import Array
 from tcoerce.engines.embedded.algebra import ScipyAlgebra
 from tcoerce.problem import Problem
 from tcoerce.spectra.bounds.broken import Broken, assemble
+from tcoerce.spectra.inertia import count_below
+from tcoerce.spectra.lowest import eigenpairs
 
 
 class Lagrange:
-    """The continuous functions of a broken space, zero on the boundary if it is soft."""
+    """The continuous functions of a broken space, zero on the boundary if it is soft.
 
-    def __init__(self, space: Broken, soft: bool) -> None:
-        self.space, mesh = space, space.mesh
+    The spectrum of a thin soft domain is crowded far from zero, where Lanczos cannot tell its
+    eigenvalues apart. So it is moved down by ``floor``, which must be below μ₁.
+    """
+
+    def __init__(self, space: Broken, soft: bool, floor: float) -> None:
+        self.space, self._floor, mesh = space, floor, space.mesh
         self._free = np.ones(space.nodes.max() + 1, dtype=bool)
         if soft:
             outer = mesh.facets.cells[mesh.facets.of_cell, 1] < 0
@@ -25,16 +31,20 @@ class Lagrange:
         volumes, D = mesh.volumes[:, None, None], space.derivatives
         metric = volumes * space.gradients @ space.gradients.transpose(0, 2, 1)
         stiffness = np.tensordot(metric, D.transpose(0, 2, 1)[:, None] @ space.mass @ D, axes=2)
-        self.problem = laplace_problem(
-            assemble(stiffness, space.nodes, self._free),
-            assemble(volumes * space.mass, space.nodes, self._free),
-        )
+        E = assemble(stiffness, space.nodes, self._free)
+        M = assemble(volumes * space.mass, space.nodes, self._free)
+        self._problem = laplace_problem(E - floor * M, M)
 
-    def functions(self, vectors: Array) -> Array:
-        """Vectors of unknowns as functions of the broken space."""
-        whole = np.zeros((len(self._free), vectors.shape[1]))
-        whole[self._free] = vectors
-        return whole[self.space.nodes]
+    def count_below(self, mu: float) -> int:
+        """The number of Ritz values below μ."""
+        return count_below(self._problem, mu - self._floor) if mu > self._floor else 0
+
+    def ritz(self, count: int) -> tuple[Array, Array]:
+        """The lowest Ritz values, or all there are, and their functions in the broken space."""
+        pairs = eigenpairs(self._problem, min(count, self._problem.dofs))
+        whole = np.zeros((len(self._free), len(pairs)))
+        whole[self._free] = pairs.vectors
+        return pairs.values + self._floor, whole[self.space.nodes]
 
 
 def laplace_problem(stiffness: Any, mass: Any) -> Problem:

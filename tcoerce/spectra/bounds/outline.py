@@ -11,7 +11,7 @@ from tcoerce.arrays import Array
 from tcoerce.geometry.mesh import Mesh
 from tcoerce.linalg.vectors import EPSILON
 
-_FLAT = 1e-9  # a vertex this near a side of the hull is not a corner
+_FLATS = (1e-9, 1e-7, 1e-5)  # a vertex this near a side of the hull is not a corner; tried in turn
 _POINTS_PER_BATCH = 2_000
 
 
@@ -20,12 +20,16 @@ class Outline:
     """A mesh of few cells, whose domain times ``length`` is congruent to the given one.
 
     Attributes:
+        given: the given mesh, moved and scaled in the same way.
         defect: the two boundaries agree to this share of their distance from the centre.
+        width: the mesh lies between two parallel planes this far apart.
     """
 
     mesh: Mesh
+    given: Mesh
     length: float
     defect: float
+    width: float
 
     def uncertainty(self, mu: Array) -> Array:
         """The relative change in μ that the defect can cause.
@@ -42,16 +46,20 @@ def outline(given: Mesh) -> Outline:
     points = (given.points - centre) / given.extent
     facets = given.facets.vertices[given.facets.boundary]
     rim = points[np.unique(facets)]
-    mesh = _cone(rim) or Mesh(points, given.cells)
+    scaled = Mesh(points, given.cells)
+    mesh = next(filter(None, (_cone(rim, flat) for flat in _FLATS)), scaled)
     samples = np.vstack([rim, points[facets].mean(axis=1)])
-    return Outline(mesh, given.extent, _defect(mesh, samples))
+    hull = ConvexHull(mesh.points)
+    corners = mesh.points[hull.vertices]
+    width = min(np.ptp(corners @ normal) for normal in hull.equations[:, :-1]) + 8 * EPSILON
+    return Outline(mesh, scaled, given.extent, _defect(hull.equations, samples), float(width))
 
 
-def _cone(rim: Array) -> Mesh | None:
+def _cone(rim: Array, flat: float) -> Mesh | None:
     """The facets of the hull joined to the origin, or None if Qhull gives no proper mesh."""
     d = rim.shape[1]
     try:
-        corners = rim[ConvexHull(rim, qhull_options=f"C-{_FLAT}").vertices]
+        corners = rim[ConvexHull(rim, qhull_options=f"C-{flat}").vertices]
         hull = ConvexHull(corners)
     except QhullError:
         return None
@@ -61,12 +69,11 @@ def _cone(rim: Array) -> Mesh | None:
     mesh = Mesh(np.vstack([corners, np.zeros(d)]), cells)
     # Where it has merged facets, Qhull's triangles may be flat or overlap.
     tiled = abs(mesh.volumes.sum() / hull.volume - 1) < 1e-12
-    return mesh if tiled and (mesh.volumes > _FLAT * mesh.diameters**d).all() else None
+    return mesh if tiled and (mesh.volumes > _FLATS[0] * mesh.diameters**d).all() else None
 
 
-def _defect(mesh: Mesh, samples: Array) -> float:
-    """The largest |g − 1| at the samples, for the gauge g that is 1 on the mesh's boundary."""
-    planes = ConvexHull(mesh.points).equations
+def _defect(planes: Array, samples: Array) -> float:
+    """The largest |g − 1| at the samples, for the gauge g that is 1 on the hull of these planes."""
     duals = planes[:, :-1] / -planes[:, -1:]
     batches = np.array_split(samples, 1 + len(samples) // _POINTS_PER_BATCH)
     measured = max(abs((batch @ duals.T).max(axis=1) - 1).max() for batch in batches)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from tcoerce.case import checks
+from tcoerce.case import checks, outlines
 from tcoerce.errors import InputError
 
 
@@ -75,6 +75,69 @@ class Disc(Shape):
 
 
 @dataclass(frozen=True)
+class Ellipse(Shape):
+    """The ellipse about the origin with these semi-axes along x and y."""
+
+    semi_axes: Sequence[float]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.settle(self, semi_axes=_lengths("semi_axes", self.semi_axes, 2))
+
+
+@dataclass(frozen=True)
+class Curve(Shape):
+    """The inside of a smooth closed curve, given as ``point(t) = (x, y)`` for 0 ≤ t < 1."""
+
+    point: Callable[[float], Sequence[float]]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not callable(self.point):
+            raise InputError(f"a Curve needs a function of t, not {self.point!r}")
+
+
+@dataclass(frozen=True)
+class Polygon(Shape):
+    """A simple polygon, with its vertices in order either way round.
+
+    Attributes:
+        names: of each side, from the one that leaves the first vertex; by default side1, side2, …
+        holes: polygons to cut out. Their boundaries are named hole1, hole2, …
+        regions: named polygons that the mesh conforms to. What they leave is named remainder.
+    """
+
+    vertices: Sequence[Sequence[float]]
+    _: KW_ONLY
+    names: Sequence[str] | None = None
+    holes: Sequence[Sequence[Sequence[float]]] | None = None
+    regions: Mapping[str, Sequence[Sequence[float]]] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vertices = outlines.outline("the polygon", self.vertices)
+        checks.settle(self, vertices=vertices)
+        if self.names is not None:
+            names = [checks.text("each name", n) for n in checks.sequence("names", self.names)]
+            if len(names) != len(vertices):
+                raise InputError(f"the polygon has {len(vertices)} sides but {len(names)} names")
+            checks.settle(self, names=tuple(names))
+        if self.holes is not None:
+            given = enumerate(checks.sequence("holes", self.holes), 1)
+            holes = tuple(outlines.outline(f"hole {i}", hole) for i, hole in given)
+            outlines.check_holes(vertices, holes)
+            checks.settle(self, holes=holes)
+        if self.regions is not None:
+            if not isinstance(self.regions, Mapping):
+                raise InputError(f"regions must be a table of polygons, not {self.regions!r}")
+            regions = {
+                checks.text("a region name", name): outlines.outline(f"region {name!r}", loop)
+                for name, loop in self.regions.items()
+            }
+            checks.settle(self, regions=regions)
+
+
+@dataclass(frozen=True)
 class MeshFile:
     """A mesh stored in a file."""
 
@@ -86,4 +149,10 @@ class MeshFile:
         checks.settle(self, file=Path(self.file).absolute())
 
 
-SHAPES: dict[str, type[Shape]] = {"rectangle": Rectangle, "box": Box, "disc": Disc}
+SHAPES: dict[str, type[Shape]] = {
+    "rectangle": Rectangle,
+    "box": Box,
+    "polygon": Polygon,
+    "disc": Disc,
+    "ellipse": Ellipse,
+}

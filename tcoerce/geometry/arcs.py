@@ -34,3 +34,14 @@ class Arcs:
         # Relative to the first node, so that a short arc far from the origin keeps its digits.
         origin = self.nodes[:, :1]
         return table @ (self.nodes - origin) + (0 if derivative else origin)
+
+    def departures(self) -> Array:
+        """The tangent with which each arc leaves each of its ends, as x + iy: (edges, 2)."""
+        return self.at(np.array([0.0, 1.0]), derivative=1) @ [1, 1j] * [1, -1]
+
+    def kinks(self) -> tuple[Array, Array]:
+        """The vertices at which two arcs meet, and the angle by which the tangent jumps there."""
+        order = np.argsort(self.edges.ravel(), kind="stable")
+        vertices, tangents = self.edges.ravel()[order], self.departures().ravel()[order]
+        first = np.flatnonzero(np.diff(vertices) == 0)
+        return vertices[first], abs(np.angle(-tangents[first] / tangents[first + 1]))

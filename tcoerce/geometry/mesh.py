@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from tcoerce.arrays import Array
 from tcoerce.case.domains import Shape
+from tcoerce.errors import InputError
 from tcoerce.geometry.arcs import Arcs
 from tcoerce.geometry.topology import Facets, facets_of
 
@@ -75,3 +77,32 @@ class Mesh:
         """A length of the whole domain: twice the farthest distance from its centroid."""
         centroid = np.average(self.points[self.cells].mean(axis=1), axis=0, weights=self.volumes)
         return 2 * float(np.linalg.norm(self.points - centroid, axis=1).max())
+
+    @cached_property
+    def noise(self) -> float:
+        """The distance below which positions differ only by the rounding of their coordinates."""
+        return 1e-12 * self.extent + 2e-15 * float(abs(self.points).max())
+
+    def named(
+        self,
+        *,
+        boundaries: Mapping[str, Callable[..., Any]] | None = None,
+        regions: Mapping[str, Callable[..., Any]] | None = None,
+    ) -> Mesh:
+        """This mesh with more names, each given by a test such as ``lambda x, y: x < 0.5``.
+
+        A test sees the centres of the boundary facets, or of the cells, as arrays.
+        """
+
+        def chosen(name: str, test: Callable[..., Any], simplices: Array) -> Array:
+            passed = np.broadcast_to(test(*self.points[simplices].mean(axis=1).T), len(simplices))
+            if not passed.any():
+                raise InputError(f"the test for {name!r} holds nowhere on the mesh")
+            return np.flatnonzero(passed)
+
+        outer = self.facets.vertices[self.facets.boundary]
+        sides = {name: outer[chosen(name, f, outer)] for name, f in (boundaries or {}).items()}
+        parts = {name: chosen(name, f, self.cells) for name, f in (regions or {}).items()}
+        return replace(
+            self, boundaries={**self.boundaries, **sides}, regions={**self.regions, **parts}
+        )

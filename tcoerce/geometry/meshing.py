@@ -6,10 +6,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from tcoerce.case.domains import Grid
+from tcoerce import parallel
+from tcoerce.case.domains import Curve, Disc, Ellipse, Grid, Polygon
 from tcoerce.errors import InputError
+from tcoerce.geometry.curves import curve_mesh
 from tcoerce.geometry.grids import grid_mesh
+from tcoerce.geometry.locking import with_locking_note
 from tcoerce.geometry.mesh import Mesh
+from tcoerce.geometry.polygons import polygon_mesh
 
 _LEAST_CELLS_ACROSS = {2: 8, 3: 2}
 
@@ -26,4 +30,8 @@ def mesh_domain(domain: Any, h: float, check_cells: Callable[[float, int], None]
         counts = [domain.cells or max(1, math.ceil(side / h - 1e-9)) for side in domain.size]
         check_cells(math.factorial(len(counts)) * math.prod(map(float, counts)), len(counts))
         return grid_mesh(domain, counts)
+    if isinstance(domain, Polygon):
+        return parallel.on_root(lambda: with_locking_note(polygon_mesh(domain, h, check_cells)))
+    if isinstance(domain, Disc | Ellipse | Curve):
+        return parallel.on_root(lambda: curve_mesh(domain, h, check_cells))
     raise InputError(f"the domain must be a shape, a MeshFile or a Mesh, not {domain!r}")

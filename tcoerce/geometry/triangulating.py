@@ -1,0 +1,85 @@
+"""Triangulation by Netgen of the region inside some straight segments."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from tcoerce.arrays import Array
+from tcoerce.errors import InputError
+from tcoerce.geometry.mesh import Mesh
+from tcoerce.geometry.topology import find_rows
+
+
+def triangulate(
+    corners: Array, segments: Array, sides: Array, h: float
+) -> tuple[Mesh, Array, Array, Array]:
+    """Mesh a domain. ``sides[s]`` says whether it lies to the left and to the right of segment s.
+
+    Returns the mesh, its edges on segments, the segment of each, and how far along its ends are.
+    """
+    from netgen.geom2d import SplineGeometry
+
+    # Netgen has absolute tolerances and reacts to the last digit, so it sees a rounded unit copy.
+    origin, size = corners.min(axis=0), np.ptp(corners, axis=0).max()
+    unit = np.round((corners - origin) / size * 2**22) / 2**22
+    geometry = SplineGeometry()
+    for x, y in unit.tolist():
+        geometry.AppendPoint(x, y)
+    for s, ((a, b), (left, right)) in enumerate(zip(segments.tolist(), sides, strict=True)):
+        if not left:
+            a, b = b, a
+        geometry.Append(["line", a, b], leftdomain=1, rightdomain=int(left and right), bc=s + 1)
+    failure = InputError("the domain could not be meshed; try a smaller h, or give a mesh file")
+    try:
+        with _silence():
+            made = geometry.GenerateMesh(maxh=float(f"{min(h / size, 2):.5g}"))
+    except Exception:
+        raise failure from None
+    flat = np.array(made.Coordinates())[:, :2]
+    cells = made.Elements2D().NumPy()["nodes"][:, :3].astype(np.intp) - 1
+    edges = np.array([[v.nr - 1 for v in line.vertices] for line in made.Elements1D()])
+    which = np.array([line.index - 1 for line in made.Elements1D()])
+
+    start, end = unit[segments[which, :1]], unit[segments[which, 1:]]
+    along = ((flat[edges] - start) * (end - start)).sum(axis=2) / ((end - start) ** 2).sum(axis=2)
+    along = np.round(along, 9)
+    points = origin + size * flat
+    start, end, t = corners[segments[which, :1]], corners[segments[which, 1:]], along[..., None]
+    points[edges] = np.where(t == 1, end, start + t * (end - start))
+    mesh = Mesh(points, cells)
+    # Netgen reports giving up only by what it leaves out.
+    outer = edges[~sides[which].all(axis=1)]
+    if not len(cells) or len(outer) != len(mesh.facets.boundary):
+        raise failure
+    if (find_rows(mesh.facets.vertices, edges) < 0).any():
+        raise failure
+    return mesh, edges, which, along
+
+
+def signed_area(loop: Array) -> float:
+    """The area inside a closed polygonal line, positive if that runs anticlockwise."""
+    x, y = (loop - loop[0]).T
+    return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Discard what compiled code prints."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    saved = {stream: os.dup(stream) for stream in (1, 2)}
+    sink = os.open(os.devnull, os.O_WRONLY)
+    try:
+        for stream in saved:
+            os.dup2(sink, stream)
+        yield
+    finally:
+        for stream, copy in saved.items():
+            os.dup2(copy, stream)
+            os.close(copy)
+        os.close(sink)

@@ -6,12 +6,19 @@ from .analysis.posing import assemble as assemble
 from .analysis.posing import pose as pose
 from .analysis.report import Report as Report
 from .analysis.report import report as report
+from .case.absorber import Absorber as Absorber
 from .case.domains import Box as Box
+from .case.domains import Curve as Curve
 from .case.domains import Disc as Disc
+from .case.domains import Ellipse as Ellipse
 from .case.domains import MeshFile as MeshFile
+from .case.domains import Polygon as Polygon
 from .case.domains import Rectangle as Rectangle
 from .case.file import load_case as load_case
 from .case.model import Case as Case
+from .case.sources import Formula as Formula
+from .case.sources import Gaussian as Gaussian
+from .case.sources import PlaneWave as PlaneWave
 from .elements.field import Field as Field
 from .errors import InputError as InputError
 from .errors import LostCoercivityError as LostCoercivityError
@@ -21,5 +28,7 @@ from .errors import SolverError as SolverError
 from .errors import TcoerceError as TcoerceError
 from .geometry.mesh import Mesh as Mesh
 from .problem import Problem as Problem
+from .solving.solution import Solution as Solution
+from .solving.solution import solve as solve
 
 __version__: str

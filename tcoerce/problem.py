@@ -62,6 +62,11 @@ class Problem:
             self._memory[key] = compute()
         return self._memory[key]
 
+    def release_factors(self) -> None:
+        """Free the factorisations, which are most of the memory. They are made again on demand."""
+        for key in [key for key in self._memory if key != "eigenpairs"]:
+            del self._memory[key]
+
     @property
     def is_unperturbed(self) -> bool:
         """Whether A = E − k²M."""
@@ -98,7 +103,13 @@ class Problem:
 
         def norm() -> Norm:
             G = self.E + self.M
-            return Norm(G, (self.algebra.lu(G) if is_complex(G) else self.shifted(1.0)).solve)
+            if is_complex(G):
+                return Norm(G, self.algebra.lu(G).solve)
+            self.shifted(self.scale)
+            try:
+                return Norm(G, self.shifted(1.0).solve)
+            except IndefiniteError:
+                raise UnitsError from None
 
         return self.remember("X", norm)
 
@@ -113,3 +124,13 @@ class IndefiniteError(InputError):
 
     def __init__(self) -> None:
         super().__init__("coercivity is lost: the self-adjoint part is not positive semidefinite")
+
+
+class UnitsError(InputError):
+    """E is so large in these units that rounding in its kernel swamps the 1 in 1 + λ."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "in these units the X-norm of a constant is lost to rounding; "
+            "measure lengths in a smaller unit, so that the domain has a size nearer 1"
+        )

@@ -55,7 +55,7 @@ def dense_constants(case, eta):
         "C_e_formula": formula,
         "T_norm": T_norm,
         "C_H": C_H,
-        "eta_min": eta + 1 / least(-S[free, free], E[free, free]),
+        "eta_min": max(0, eta + 1 / least(-S[free, free], E[free, free])),
         "beta.sharp": -1 / least(N @ T, unperturbed),
         "beta.sufficient": least(unperturbed, X) / singular_values(N)[0],
         "beta.published": gamma0 / np.sqrt(2),
@@ -176,8 +176,16 @@ def test_automatic_eta_is_four_times_the_least_and_rises_with_beta(engine):
     assert operators.gamma(tc.pose(steep, eta)).value > 0
 
 
-@pytest.mark.parametrize("boundary", ["soft", "hard"])
-@pytest.mark.parametrize("length", [1e-3, 1e-6, 1e3])
+def test_units_in_which_the_x_norm_is_lost_are_refused():
+    case = tc.Case(tc.Rectangle((1e-7, 1e-7)), k=1e8, alpha=1e-16, boundary="hard")
+    with pytest.raises(tc.InputError, match="smaller unit"):
+        tc.report(case)
+
+
+@pytest.mark.parametrize(
+    ("boundary", "length"),
+    [("soft", 1e-3), ("soft", 1e-6), ("soft", 1e3), ("hard", 1e-3), ("hard", 1e3)],
+)
 def test_physical_units_scale_the_spectrum(engine, boundary, length):
     unit = tc.report(square(8, boundary=boundary), engine=engine)
     case = tc.Case(

@@ -24,7 +24,7 @@ from tcoerce.errors import InputError
 from tcoerce.geometry.mesh import Mesh
 from tcoerce.linalg.extremes import Estimate
 from tcoerce.operators.penalty import eta_min
-from tcoerce.operators.table import MEANINGS, ConstantTable
+from tcoerce.operators.table import ConstantTable
 from tcoerce.operators.thresholds import beta_continuous
 from tcoerce.problem import Problem
 from tcoerce.spectra.lowest import Eigenpairs, around_k
@@ -175,8 +175,7 @@ def report(
     discretisation, resonant = acceptance.discretisation, acceptance.status == "resonant"
 
     def measure(on: Discretisation, problem: Problem, known: dict[str, Any]) -> Measured:
-        table = ConstantTable(on, problem, flips=not resonant, known=known)
-        constants = {name: table[name] for name in MEANINGS}
+        constants = ConstantTable(on, problem, flips=not resonant, known=known).all()
         return around_k(problem) if case.counts_modes else None, constants
 
     known = {"inf_sup": acceptance.inf_sup} if acceptance.inf_sup else {}

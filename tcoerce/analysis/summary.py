@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
+
+import numpy as np
 
 from tcoerce.acceptance.records import Acceptance, Row
 from tcoerce.analysis.eigenvalues import eigenvalue_table
@@ -27,8 +30,8 @@ Estimates = Mapping[str, Estimate | None]
 def notes(acceptance: Acceptance) -> tuple[str, ...]:
     """What a reader must know before quoting a number."""
     trust = (
-        "Each constant belongs to this mesh and this η, and is printed to the digits that are "
-        "right there."
+        "The constants are those of this mesh and this η. Printed digits stop where the mesh was "
+        "seen to differ from the continuous problem, but at least three are shown."
     )
     if acceptance.status != "accepted":
         return (acceptance.reason, *acceptance.notes, f"{trust} The mesh was not accepted.")
@@ -60,12 +63,7 @@ def document(
     if thresholds := _threshold_rows(acceptance, estimates, beta_continuous):
         tables.append(Table("thresholds", "Thresholds for β", ("", "value", "meaning"), thresholds))
     if case.counts_modes:
-        pairs = around_k(acceptance.problem)
-        below = int((pairs.values < case.k**2).sum())
-        shown = range(len(pairs))[max(below - _EIGENVALUES_EACH_SIDE, 0) :][
-            : 2 * _EIGENVALUES_EACH_SIDE
-        ]
-        tables.append(eigenvalue_table(pairs, shown, f"Eigenvalues around k² = {case.k**2:.10g}"))
+        tables.append(_spectrum(acceptance))
     if len(acceptance.history) > 1:
         tables.append(history_table(acceptance.history))
     remaining = [note for note in notes if note != acceptance.reason]
@@ -83,18 +81,52 @@ def _acceptance_sentence(acceptance: Acceptance) -> str:
     return f"The mesh is accepted: {'; '.join(grounds)}."
 
 
-def _row(name: str, estimate: Estimate) -> Sequence[Cell]:
-    return name.removeprefix("beta."), Number(estimate.value, estimate.error), MEANINGS[name]
+def _resolution(acceptance: Acceptance, estimates: Estimates) -> float:
+    """How well the mesh stands for the continuous problem, as a relative error.
+
+    It is the worse of what was measured, for gamma0 and for inf_sup, but leaves three digits.
+    """
+    measured = [acceptance.inf_sup_change or 0.0]
+    if (gamma0 := estimates["gamma0"]) is not None:
+        ends = acceptance.enclosure.gamma0(acceptance.problem.k) if acceptance.enclosure else [0.0]
+        measured += [abs(gamma0.value - end) / (gamma0.value or 1.0) for end in ends]
+    return min(max(measured), 1e-3)
+
+
+def _row(name: str, estimate: Estimate, resolution: float) -> Sequence[Cell]:
+    value = Number(estimate.value, max(estimate.error, resolution * abs(estimate.value)))
+    return name.removeprefix("beta."), value, MEANINGS[name]
+
+
+def _spectrum(acceptance: Acceptance) -> Table:
+    """The eigenvalues next to k², to the digits that they share with the continuous ones."""
+    pairs, k2 = around_k(acceptance.problem), acceptance.problem.k**2
+    distance = np.full(len(pairs), np.inf)
+    if (enclosure := acceptance.enclosure) is not None:
+        both = slice(min(len(pairs), len(enclosure.lower)))
+        ends = np.array([enclosure.lower[both], enclosure.upper[both]])
+        distance[both] = abs(ends - pairs.values[both]).max(axis=0)
+    errors = np.maximum(pairs.errors, np.minimum(distance, 1e-4 * abs(pairs.values)))
+    first = max(int((pairs.values < k2).sum()) - _EIGENVALUES_EACH_SIDE, 0)
+    shown = range(len(pairs))[first : first + 2 * _EIGENVALUES_EACH_SIDE]
+    return eigenvalue_table(
+        replace(pairs, errors=errors), shown, f"Eigenvalues around k² = {k2:.10g}"
+    )
 
 
 def _constants(acceptance: Acceptance, estimates: Estimates) -> Table:
-    rows = [_row(name, e) for name, e in estimates.items() if e and not name.startswith("beta.")]
+    resolution = _resolution(acceptance, estimates)
+    rows = [
+        _row(name, e, resolution)
+        for name, e in estimates.items()
+        if e and not name.startswith("beta.")
+    ]
     if (enclosure := acceptance.enclosure) is not None:
         lower, upper = enclosure.gamma0(acceptance.problem.k)
         exact = enclosure.basis == "exact" and lower > 0
         value = Number(lower, upper - lower) if exact else Interval(lower, upper)
         rows.insert(1, ("γ₀", value, f"the same for the continuous problem ({enclosure.basis})"))
-    least = Number(acceptance.eta_min.value, acceptance.eta_min.error)
+    least = Number(acceptance.eta_min.value)
     rows.append(("eta_min", least, "e_h is coercive above this penalty"))
     return Table("constants", "Constants", ("", "value", "meaning"), rows)
 
@@ -102,7 +134,10 @@ def _constants(acceptance: Acceptance, estimates: Estimates) -> Table:
 def _threshold_rows(
     acceptance: Acceptance, estimates: Estimates, continuous: float | None
 ) -> list[Sequence[Cell]]:
-    rows = [_row(name, e) for name, e in estimates.items() if e and name.startswith("beta.")]
+    resolution = _resolution(acceptance, estimates)
+    rows = [
+        _row(name, e, resolution) for name, e in estimates.items() if e and name.startswith("beta.")
+    ]
     if continuous is not None and acceptance.enclosure is not None:
         lower, upper = acceptance.enclosure.gamma0(acceptance.problem.k)
         value = Number(continuous, continuous * max((upper - lower) / upper, 1e-6))
@@ -120,7 +155,7 @@ def history_table(history: Sequence[Row]) -> Table:
         return f"≥ {row.lower}" if row.upper is None else f"{row.lower} to {row.upper}"
 
     def number(value: float | None) -> Cell:
-        return None if value is None else Number(value, 1e-6 * value)
+        return None if value is None else Number(value, 1e-5 * value)
 
     columns = ("level", "unknowns", "η", "count", "i*", "gamma0", "inf_sup", "verdict")
     rows = [

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from tcoerce import __version__, parallel
-from tcoerce.cli import new, report, spectrum
+from tcoerce.cli import new, report, solve, spectrum
 from tcoerce.cli.console import showing_progress
 from tcoerce.errors import InputError, TcoerceError
 
@@ -18,6 +18,7 @@ COMMANDS = {
     "new": new,
     "report": report,
     "spectrum": spectrum,
+    "solve": solve,
 }
 _INTERRUPTED = 130
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -43,7 +45,8 @@ class Element:
     @cached_property
     def finat(self) -> Any:
         """The FInAT element."""
-        return getattr(finat, _CLASSES[self.name])(ufc_simplex(self.dimension), self.degree)
+        with _without_citing():
+            return getattr(finat, _CLASSES[self.name])(ufc_simplex(self.dimension), self.degree)
 
     @cached_property
     def entities(self) -> list[tuple[Array, Array]]:
@@ -95,6 +98,20 @@ class Element:
 def element(name: str, degree: int) -> Element:
     """The element of this name and degree."""
     return Element(name, degree)
+
+
+@contextmanager
+def _without_citing() -> Iterator[None]:
+    """FInAT registers citations with PETSc where it finds it, which would start PETSc and MPI."""
+    modules = (finat.argyris, finat.hct, finat.walkington, finat.physically_mapped)
+    originals = [module.cite for module in modules]
+    try:
+        for module in modules:
+            module.cite = lambda key: None
+        yield
+    finally:
+        for module, original in zip(modules, originals, strict=True):
+            module.cite = original
 
 
 def _is_zero(entry: Any) -> bool:

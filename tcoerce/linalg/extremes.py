@@ -43,6 +43,7 @@ def least_eigenvalue(B: Symmetric, G: Symmetric, solve: Apply) -> Estimate:
     algebra = B.algebra
     start = mixed_start(algebra, G.sparse, solve)
     ritz = greatest(algebra, lambda x: -(B @ x), solve, start, TOLERANCE / 2, STORED_STEPS)
+    del solve  # if it is the last reference to its factors, they go before the next are made
     return bracket_least(B, G, -ritz.value, ritz.residual, ritz.vector, start)
 
 

@@ -24,7 +24,7 @@ _TOLERANCE = 1e-7
 
 
 def eta_min(discretisation: Discretisation) -> Estimate:
-    """The least η at which E = K + ηS is positive semidefinite.
+    """The least η ≥ 0 at which E = K + ηS is positive semidefinite.
 
     Impedance facets count as sound-hard, since the terms with θ are of lower order.
     """

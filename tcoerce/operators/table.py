@@ -11,9 +11,9 @@ from tcoerce.operators.splitting import is_resonant
 from tcoerce.problem import Problem
 
 MEANINGS = {
-    "gamma0": "distance from k² to the spectrum of e_h; the value of gamma at β = 0",
-    "gamma": "T_h-coercivity constant at this β; T_h works if it is positive",
-    "inf_sup": "stability constant of a_h; the problem is stable if it is positive",
+    "gamma0": "distance from k² to the spectrum of e_h; gamma at β = 0",
+    "gamma": "T_h-coercivity constant; T_h works if it is positive",
+    "inf_sup": "stability constant; a_h is invertible if it is positive",
     "continuity": "norm of a_h",
     "beta.sharp": "T_h works below this β and fails above it",
     "beta.sufficient": "gamma0 / ‖N‖; T_h works below it on this mesh",
@@ -24,6 +24,7 @@ MEANINGS = {
     "C_H": "bound of the H² seminorm by the h-norm",
     "beta.published_discrete": "C_e ‖T_h‖ / C_H, as the paper prints it",
 }
+_IN_H_NORM = ("C_e", "C_e_formula", "T_norm", "C_H", "beta.published_discrete")
 _WITHOUT_T = ("inf_sup", "continuity")
 
 
@@ -48,6 +49,12 @@ class ConstantTable:
         if name not in self._known:
             self._known[name] = self._compute(name) if self._applies(name) else None
         return self._known[name]
+
+    def all(self) -> dict[str, Estimate | None]:
+        """Every constant, with the factors of only one norm in memory at a time."""
+        in_x_norm = {name: self[name] for name in MEANINGS if name not in _IN_H_NORM}
+        self._problem.release_factors()
+        return in_x_norm | {name: self[name] for name in _IN_H_NORM}
 
     def _applies(self, name: str) -> bool:
         if name in _WITHOUT_T:

@@ -7,7 +7,6 @@ import math
 from tcoerce import progress
 from tcoerce.linalg.extremes import (
     Estimate,
-    definite_factor,
     greatest_singular_value,
     least_eigenvalue,
 )
@@ -25,10 +24,11 @@ def beta_sharp(problem: Problem) -> Estimate | None:
         return None
     progress.step("beta.sharp")
     unperturbed = flipped(problem, problem.at(beta=0).A)
-    factor = definite_factor(unperturbed)
-    if factor is None:
+    if gamma(problem.at(beta=0)).value <= 0:
         return Estimate(0.0, 0.0)
-    least = least_eigenvalue(flipped(problem, problem.N), unperturbed, factor.solve)
+    least = least_eigenvalue(
+        flipped(problem, problem.N), unperturbed, unperturbed.factorise().solve
+    )
     if least.value + least.error >= 0:
         return None
     return Estimate(-1 / least.value, least.error / least.value**2, least.vector)

@@ -7,7 +7,7 @@ its backward error, and another is tried if that is too large.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
 from functools import cached_property
 from typing import Any
 
@@ -26,16 +26,17 @@ _BALANCING_STEPS = 8
 
 
 class SuperLU:
-    """DAD factorised in the given order of the unknowns, where D balances A."""
+    """DAD, where D balances A, eliminated in the given order or else by minimum degree."""
 
     def __init__(self, A: Any, pivoting: float, order: Array | None = None) -> None:
         (self._scale, balanced), self._order = _balance(A), order
         if order is not None:
             balanced = balanced[order][:, order]
+        symmetric_order = "MMD_AT_PLUS_A" if order is None else "NATURAL"
         try:
             self._lu = splu(
                 balanced,
-                permc_spec="MMD_AT_PLUS_A" if pivoting < 1 else "COLAMD",
+                permc_spec=symmetric_order if pivoting < 1 else "COLAMD",
                 diag_pivot_thresh=pivoting,
                 options={"SymmetricMode": pivoting < 1},
             )
@@ -80,10 +81,11 @@ class DenseLDL:
         self.solve = general_factor(A).solve
 
 
-def symmetric_factor(A: Any) -> SuperLU | DenseLDL:
+def symmetric_factor(A: Any, order: Array | None) -> SuperLU | DenseLDL:
     """LDLᵀ of a real symmetric matrix."""
-    for order in _orders(A.shape[0]):
-        factor = SuperLU(A, 0.0, order)
+    others = (nested_dissection(A, seed) for seed in range(1, 1 + _REORDERINGS))
+    for attempt in itertools.chain([order], others):
+        factor = SuperLU(A, 0.0, attempt)
         if factor.unpivoted and factor.backward_error <= _BACKWARD_ERROR:
             return factor
         del factor
@@ -95,20 +97,24 @@ def symmetric_factor(A: Any) -> SuperLU | DenseLDL:
     )
 
 
-def general_factor(A: Any) -> SuperLU:
+def general_factor(A: Any, order: Array | None = None) -> SuperLU:
     """LU of any matrix, with as little pivoting as keeps it stable."""
     for pivoting in (0.0, 1.0):
-        factor = SuperLU(A, pivoting)
+        factor = SuperLU(A, pivoting, order)
         if factor.backward_error <= _BACKWARD_ERROR:
             return factor
         del factor
     raise SolverError("the LU factorisation is unstable even with partial pivoting")
 
 
-def _orders(size: int) -> Iterator[Array | None]:
-    yield None
-    for seed in range(_REORDERINGS):  # minimum degree breaks its ties by the order it is given
-        yield np.random.default_rng(seed).permutation(size)
+def nested_dissection(A: Any, seed: int = 0) -> Array:
+    """An order of the unknowns by METIS. On large meshes it halves the work of minimum degree."""
+    import pymetis
+
+    graph = scipy.sparse.triu(abs(A) + abs(A.T), 1, format="csr")
+    graph = (graph + graph.T).tocsr()
+    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+    return np.array(pymetis.nested_dissection(adjacency, options=pymetis.Options(seed=seed))[0])
 
 
 def _balance(A: Any) -> tuple[Array, Any]:

@@ -9,6 +9,7 @@ from tcoerce.elements import bernstein
 from tcoerce.geometry.grids import grid_mesh
 from tcoerce.geometry.mesh import Mesh
 from tcoerce.spectra.bounds import lehmann
+from tcoerce.spectra.bounds.bisection import refine
 from tcoerce.spectra.bounds.broken import Broken
 from tcoerce.spectra.bounds.crouzeix_raviart import LIU, Subdivisions, interpolation_constant
 from tcoerce.spectra.bounds.flux import best_flux
@@ -108,3 +109,13 @@ def test_rounded_coordinates_give_a_small_outline_and_a_defect(d, digits):
     assert len(found.mesh.cells) < 100
     assert 10.0 ** -(digits + 1) < found.defect < 10.0 ** (3 - digits)
     assert found.mesh.volumes.sum() * found.length**d == pytest.approx(1, abs=d * found.defect)
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_bisection_conforms(d):
+    mesh, random = unit_grid(d, 1), np.random.default_rng(0)
+    for _ in range(10):
+        mesh = refine(mesh, np.unique(random.integers(len(mesh.cells), size=4)))
+    centres = mesh.points[mesh.facets.vertices[mesh.facets.boundary]].mean(axis=1)
+    assert (abs(centres - 0.5).max(axis=1) == 0.5).all()
+    assert mesh.volumes.sum() == pytest.approx(1)

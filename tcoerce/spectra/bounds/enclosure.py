@@ -10,9 +10,9 @@ from tcoerce import dispersion, limits, progress
 from tcoerce.arrays import Array
 from tcoerce.errors import InputError, SolverError
 from tcoerce.geometry.mesh import Mesh
-from tcoerce.geometry.refine import refine
 from tcoerce.problem import IndefiniteError
 from tcoerce.spectra.bounds.best import Best
+from tcoerce.spectra.bounds.bisection import refine
 from tcoerce.spectra.bounds.broken import Broken
 from tcoerce.spectra.bounds.crouzeix_raviart import Subdivisions
 from tcoerce.spectra.bounds.lagrange import Lagrange

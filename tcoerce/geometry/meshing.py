@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from tcoerce import parallel
-from tcoerce.case.domains import Curve, Disc, Ellipse, Grid, Polygon
+from tcoerce.case.domains import Curve, Disc, Ellipse, Grid, MeshFile, Polygon
 from tcoerce.errors import InputError
 from tcoerce.geometry.curves import curve_mesh
 from tcoerce.geometry.grids import grid_mesh
 from tcoerce.geometry.locking import with_locking_note
 from tcoerce.geometry.mesh import Mesh
 from tcoerce.geometry.polygons import polygon_mesh
+from tcoerce.geometry.reading import read_mesh
+from tcoerce.geometry.validation import validate
 
 _LEAST_CELLS_ACROSS = {2: 8, 3: 2}
 
@@ -24,7 +27,9 @@ def mesh_domain(domain: Any, h: float, check_cells: Callable[[float, int], None]
     ``check_cells(cells, dimension)`` sees the expected number of cells before any is made.
     """
     if isinstance(domain, Mesh):
-        return domain
+        return with_locking_note(validate(domain))
+    if isinstance(domain, MeshFile):
+        return parallel.on_root(lambda: read_mesh(Path(domain.file), check_cells))
     if isinstance(domain, Grid):
         h = domain.h or min(h, max(domain.size) / _LEAST_CELLS_ACROSS[domain.dimension])
         counts = [domain.cells or max(1, math.ceil(side / h - 1e-9)) for side in domain.size]

@@ -59,3 +59,12 @@ def facets_of(cells: Array) -> Facets:
     slots = np.full((len(vertices), 2), -1)
     slots[inverse[order], second] = order
     return Facets(vertices, inverse.reshape(-1, corners), slots // corners, slots % corners)
+
+
+def components(count: int, links: Array) -> Array:
+    """For each of ``count`` items, the number of the group that these pairs join it to."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(links)), tuple(links.T)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]

@@ -1,4 +1,7 @@
-"""Longest-edge bisection of the bare, straight-sided meshes of the bounds (Rivara)."""
+"""Longest-edge bisection of the bare, straight-sided meshes of the bounds (Rivara).
+
+`geometry.refine` cuts a tetrahedron into eight, which at these degrees is too large a step.
+"""
 
 from __future__ import annotations
 

@@ -53,7 +53,10 @@ def write(path, mesh, file_format, options):
     key = {"netgen": "netgen:index", "medit": "medit:ref"}.get(file_format, "gmsh:physical")
     data = {key: [np.full(len(left), 7), np.full(len(cells), 3)]}
     blocks = list(zip(kinds, (left, cells), strict=False))
-    meshio.Mesh(points, blocks, cell_data=data).write(path, file_format, **options)
+    names = {"7": [7, d - 1], "3": [3, d]} if file_format == "netgen" else {}  # or it invents some
+    meshio.Mesh(points, blocks, cell_data=data, field_data=names).write(
+        path, file_format, **options
+    )
 
 
 @pytest.mark.parametrize("shape", [tc.Rectangle(cells=3), tc.Box(cells=2)], ids=["2d", "3d"])
@@ -90,6 +93,20 @@ def test_gmsh_41_binary(tmp_path):
     source.cell_sets, source.field_data = {}, {}
     source.write(tmp_path / "b.msh", "gmsh", binary=True)
     assert list(read(tmp_path / "b.msh").boundaries) == ["5", "8"]
+
+
+def test_a_file_from_the_installed_netgen(tmp_path):
+    from netgen.geom2d import SplineGeometry
+
+    geometry = SplineGeometry()
+    geometry.AddRectangle((0, 0), (1, 1), bcs=["my wall", "out", "my wall", "in"])
+    geometry.AddRectangle((0.3, 0.3), (0.6, 0.6), leftdomain=2, rightdomain=1, bc="interface")
+    geometry.SetMaterial(2, "drop")
+    geometry.GenerateMesh(maxh=0.5).Save(str(tmp_path / "a.vol.gz"))
+    mesh = read(tmp_path / "a.vol.gz")
+    assert set(mesh.points[mesh.boundaries["my wall"], 1].ravel()) == {0, 1}
+    assert set(mesh.points[mesh.boundaries["in"], 0].ravel()) == {0}
+    assert mesh.volumes[mesh.regions["drop"]].sum() == pytest.approx(0.09)
 
 
 def test_gmsh_22_repeats_a_cell_for_each_group(tmp_path):

@@ -42,8 +42,8 @@ def curve_mesh(
         raise InputError(
             f"the curve is not smooth, or bends too sharply, near {place(samples[turns.argmax()])}"
         )
-    h = shape.h or min(h, size / 6)
     area = signed_area(samples)
+    h = shape.h or min(h, max(abs(area) ** 0.5 / 5, size / 50))
     check_cells(2.3 * abs(area) / h**2 + abs(steps).sum() / h, 2)
 
     need = np.maximum(abs(steps) / h, (turns + np.roll(turns, -1)) / (2 * _LARGEST_TURN))

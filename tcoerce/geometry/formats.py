@@ -192,15 +192,34 @@ def _netgen(data: bytes) -> tuple[Array, list[Block]]:
     data = _tidy(data)
     if b"\nendmesh\n" not in data:
         raise InputError("it is truncated: there is no endmesh line")
-    return _tagged(_through_file(meshio.netgen.read, data, "mesh.vol"), {})
+    text = re.sub(r"(?m)^#.*\n", "", data.partition(b"\nendmesh\n")[0].decode() + "\n")
+    parts = re.split(r"(?m)^([a-z]\w*)\n", text)
+    sections = {k: body.splitlines() for k, body in zip(parts[1::2], parts[2::2], strict=True)}
+    # meshio keeps one tag for each name, but Netgen's names often have several, or hold spaces.
+    dimension, names = int(sections["dimension"][0]), {}
+    for codimension, title in enumerate(("materials", "bcnames")):
+        for line in sections.get(title, [])[1:]:
+            tag, *name = line.split(maxsplit=1)
+            names[dimension - codimension, int(tag)] = "".join(name)
+    # Nor does it know the newer sections, in which an edge points to a descriptor with its name.
+    if "edgesegmentsgi3" in sections:
+        count, *rows = sections.pop("edgesegmentsgi3")
+        edges = [f"{int(row[-1]) + 1} 0 {row[0]} {row[1]}" for row in map(str.split, rows)]
+        sections["edgesegmentsgi2"] = [count, *edges]
+        for tag_number, line in enumerate(sections["edgedescriptors"][1:], 1):
+            names[1, tag_number] = "".join(line.split(maxsplit=8)[8:])
+    needed = ("mesh3d", "dimension", "points", "edgesegments", "surfaceelements", "volumeelements")
+    lines = [line for k, body in sections.items() if k.startswith(needed) for line in (k, *body)]
+    data = "\n".join(lines).replace("\t", " ").encode()
+    return _tagged(_through_file(meshio.netgen.read, data, "mesh.vol"), names)
 
 
 def _medit(data: bytes) -> tuple[Array, list[Block]]:
     import meshio
 
+    if not re.search(rb"(\bEnd|\d[ \t]*[\r\n])\s*\Z|\nEnd\s", data):
+        raise InputError("it is truncated: its last line is incomplete")
     data = _tidy(data)
-    if b"\nEnd\n" not in data:
-        raise InputError("it is truncated: there is no End line")
     # meshio rounds version 1 to single precision, and wants each count on a line of its own.
     data = re.sub(rb"MeshVersionFormatted\s+\d", b"MeshVersionFormatted 2", data)
     data = re.sub(rb"(?m)^(?!MeshVersion)([A-Za-z]+)[ \t]+(\d+)$", rb"\1\n\2", data)
@@ -209,7 +228,7 @@ def _medit(data: bytes) -> tuple[Array, list[Block]]:
 
 def _tagged(mesh: Any, names: Names) -> tuple[Array, list[Block]]:
     """The blocks of a meshio mesh. A tag without a name is named by its number; 0 is no tag."""
-    for name, value in mesh.field_data.items():
+    for name, value in mesh.field_data.items():  # Gmsh's names, in a file that meshio converted
         if np.shape(value) == (2,):
             names = {(int(value[1]), int(value[0])): name} | names
     key = next((key for key in _TAG_KEYS if key in mesh.cell_data), None)

@@ -129,12 +129,13 @@ def _check_contacts(mesh: Mesh) -> None:
     axes = (corners[cell, 1:] - corners[cell, :1]).transpose(0, 2, 1)
     weights = np.linalg.solve(axes, (x[probe] - corners[cell, 0])[..., None])[..., 0]
     weights = np.column_stack([1 - weights.sum(axis=1), weights])
-    least, greatest = weights.min(axis=1), weights.max(axis=1)
+    least = weights.min(axis=1)
+    doubled = (weights.max(axis=1) > 1 - _ON) & (probe < len(vertices))
     _refuse("overlapping cells", mesh, probes[probe[least > _ON]])
     _refuse(
         "coincident points (merge them, or give a slit some width)",
         mesh,
-        probes[probe[(least > -_ON) & (greatest > 1 - _ON)]],
+        probes[probe[(least > -_ON) & doubled]],
     )
     _refuse("a hanging node, or cells that do not match,", mesh, probes[probe[least > -_ON]])
 

@@ -13,6 +13,7 @@ from pathlib import Path
 import pandas
 from matplotlib.figure import Figure
 
+import tcoerce
 from tcoerce import output, parallel
 
 
@@ -24,6 +25,19 @@ def save(out: Path, name: str, table: pandas.DataFrame, figure: Figure) -> None:
     output.write_files(out, files)
     if parallel.is_root():
         print(table.to_string(index=False))
+
+
+def coverage(case: tcoerce.Case, engine: str) -> str:
+    """Whether the paper's theorem covers a case, judged by its report."""
+    if not case.counts_modes:
+        return "not covered: the problem is complex"
+    report = tcoerce.report(case.replace(adapt=True), engine=engine)
+    if report.status != "accepted":
+        return f"not covered: {report.status}"
+    if case.beta < (report.beta.continuous or 0):
+        return "covered"
+    outcome = "yet T_h works" if report.verdict == "works" else "and T_h fails"
+    return f"not covered: beta is above alpha * gamma0, {outcome}"
 
 
 def run(main: Callable[[Path, bool, str], object], summary: str | None = None) -> None:

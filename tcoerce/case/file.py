@@ -16,7 +16,7 @@ from tcoerce.case.text import read_text
 from tcoerce.errors import InputError
 
 # Setting the first key withdraws the others, which it would contradict.
-_DISPLACES = {
+_DISPLACES: dict[str, dict[str, tuple[str, ...]]] = {
     "domain": {"h": ("cells",), "cells": ("h",), "shape": ("file",)},
     "source": {"f": ("exact",), "exact": ("f",)},
     "absorber": {"box": ("radius", "centre"), "radius": ("box",)},

@@ -22,9 +22,16 @@ FUNCTIONS = {  # with the number of their arguments
     **dict.fromkeys(("atan2", "min", "max"), 2),
 }
 NOT_SMOOTH = ("abs", "min", "max", "<", "<=", ">", ">=")
-_OPERATORS = {
-    **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"},
-    **{ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="},
+_OPERATORS: dict[type, str] = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "^",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
 }
 _MAX_LENGTH = 2_000
 _MAX_DEPTH = 100

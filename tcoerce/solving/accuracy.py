@@ -147,7 +147,7 @@ def _advance(
         if level is not None:
             history.append(_step(solution, None, compared=False))
         level, solution = _solved(on, mesh)
-    return level and (level, solution)
+    return None if level is None else (level, solution)
 
 
 def _solved(like: Discretisation, mesh: Mesh) -> tuple[Level, DiscreteSolution]:

@@ -179,7 +179,8 @@ class Forcing:
     def _assign_data(self) -> list[tuple[Array, _Data]]:
         """Each datum with its facets, which are numbered by piece and local facet."""
         mesh, table = self.discretisation.mesh, self.case.data or {}
-        free, named = mesh.facets.boundary, {}
+        free = mesh.facets.boundary
+        named: dict[str, Array] = {}
         for name in (name for name in table if name != REST):
             facets = boundary_facets(mesh, name)
             for other, theirs in named.items():

@@ -28,6 +28,8 @@ from tcoerce.solving.norms import Norms
 if TYPE_CHECKING:
     import pandas
 
+_NEGLIGIBLE = 1e-120  # the square of a smaller solution would underflow
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution(Result):
@@ -210,7 +212,7 @@ def attempt(
 def _check_forcing(discretisation: Discretisation) -> None:
     """Meet any fault of the source or the data now, rather than after the acceptance loop."""
     load = assemble_load(Forcing(discretisation), eta=1.0)
-    if not discretisation.algebra.sum(np.count_nonzero(load.vector)):
+    if not discretisation.algebra.sum(np.count_nonzero(abs(load.vector) > _NEGLIGIBLE)):
         raise InputError(
             "the source and the boundary data are zero wherever they were sampled in the domain, "
             "so there is nothing to solve for"

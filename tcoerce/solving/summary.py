@@ -13,7 +13,7 @@ from tcoerce.solving.accuracy import Outcome
 _NORM_NAMES = {"L2": "L²", "H1": "H¹", "H2": "H²"}
 _ESTIMATE = (
     "The error estimate is the distance from the solution on the uniformly refined mesh. It is "
-    "not a bound: where the solution is singular it can fall short by a factor of two or three."
+    "not a bound: where the solution is singular it can fall short, by a factor 4 on an L-shape."
 )
 _NOTABLE_QUADRATURE_ERROR = 1e-7
 
@@ -124,9 +124,9 @@ def _norm_table(outcome: Outcome) -> Table:
     rows = [
         (
             _NORM_NAMES[name],
-            Number(solution.norms[name], known and known[name]),
-            _error(estimate and estimate[name]),
-            _error(solution.errors and solution.errors[name]),
+            Number(solution.norms[name], known[name] if known else None),
+            _error(estimate[name] if estimate else None),
+            _error(solution.errors[name] if solution.errors else None),
         )
         for name in NORMS
     ]

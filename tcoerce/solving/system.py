@@ -13,9 +13,9 @@ from tcoerce.discretisation import Discretisation
 from tcoerce.elements.field import Field
 from tcoerce.errors import SolverError
 from tcoerce.problem import Problem
-from tcoerce.solving import norms
 from tcoerce.solving.forcing import Forcing
 from tcoerce.solving.load import Load, assemble_load
+from tcoerce.solving.norms import Norms, errors, norms
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,14 +39,14 @@ class DiscreteSolution:
         return self.forcing.discretisation
 
     @cached_property
-    def norms(self) -> norms.Norms:
+    def norms(self) -> Norms:
         """The norms of u_h."""
-        return norms.norms(self.field)
+        return norms(self.field)
 
     @cached_property
-    def errors(self) -> norms.Norms | None:
+    def errors(self) -> Norms | None:
         """The norms of u − u_h, if the exact solution is known."""
-        return self.forcing.exact and norms.errors(self.field, self.forcing.exact)
+        return None if self.forcing.exact is None else errors(self.field, self.forcing.exact)
 
 
 def solve_on(

@@ -71,7 +71,7 @@ def _arrangement(loops: list[Array], regions: list[Array]) -> tuple[Array, Array
     for a, b in zip(starts[outer:], ends[outer:], strict=True):
         p, q = (starts - a) / (b - a), (ends - a) / (b - a)
         clear = np.minimum(abs(p.imag), abs(q.imag)) * abs(b - a) > gap
-        for s in np.flatnonzero((p.imag * q.imag < 0) & clear):
+        for s in np.flatnonzero((p.imag * q.imag < 0) & clear).tolist():
             t = p[s].imag / (p[s] - q[s]).imag
             if 0 < (p[s] + t * (q[s] - p[s])).real < 1:
                 add(starts[s] + t * (ends[s] - starts[s]))

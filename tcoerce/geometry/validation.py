@@ -81,8 +81,8 @@ def _check_arrays(mesh: Mesh) -> None:
         if not numbers.size:
             continue
         if numbers.dtype.kind not in "iu" or numbers.shape[1:] != width:
-            rows = f", {d} to a row" if width else ""
-            raise InputError(f"{where} must be a list of {item} numbers{rows}")
+            layout = f", {d} to a row" if width else ""
+            raise InputError(f"{where} must be a list of {item} numbers{layout}")
         if numbers.min() < 0 or numbers.max() >= count:
             raise InputError(f"{where} refers to a {item} that does not exist")
 

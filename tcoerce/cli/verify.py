@@ -1,0 +1,30 @@
+"""Check each claim of the paper numerically, on a sequence of meshes."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from tcoerce.cli import options, running
+
+_SQUARE = Path(__file__).parents[1] / "examples" / "square.toml"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_case(parser, default=_SQUARE)
+    parser.add_argument(
+        "--claim", metavar="ID", action="append", help="check only this claim; may be repeated"
+    )
+    parser.add_argument(
+        "--levels", metavar="N", type=int, help="this many meshes, within max_dofs; default: 3"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    case = options.read_case(arguments)
+    running.prepare(arguments, "verify")
+    from tcoerce.theorems.ledger import verify
+
+    ledger = verify(case, claims=arguments.claim, levels=arguments.levels, engine=arguments.engine)
+    running.finish(ledger, arguments)
+    return 0

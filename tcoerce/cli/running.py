@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from tcoerce import output
+from tcoerce import progress
 from tcoerce.cli import console
+from tcoerce.reports.layout import Layout
 
 if TYPE_CHECKING:
     from tcoerce.display.result import Result
@@ -15,12 +16,15 @@ if TYPE_CHECKING:
 def prepare(arguments: argparse.Namespace, command: str) -> None:
     """Refuse an output folder now, rather than after the work."""
     if arguments.out is not None:
-        output.check_writable(arguments.out, [f"{command}.json"])
-    arguments.command = command
+        Layout(arguments.out, command).check()
 
 
 def finish(result: Result, arguments: argparse.Namespace) -> None:
     """Print the result, and write it where the user asked."""
-    console.show(result, arguments)
-    if arguments.out is not None:
-        output.write_files(arguments.out, {f"{arguments.command}.json": result.to_json()})
+    try:
+        console.show(result, arguments)
+    finally:  # a reader that closes the pipe early still gets the files
+        if arguments.out is not None:
+            from tcoerce.reports.saving import save
+
+            progress.milestone(f"wrote {save(result, arguments.out)}")

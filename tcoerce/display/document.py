@@ -14,10 +14,14 @@ _DEFAULT_DIGITS = 4
 
 @dataclass(frozen=True)
 class Number:
-    """A value that prints only the digits that its error leaves. Without one, it prints four."""
+    """A value that prints only the digits that its error leaves. Without one, it prints four.
+
+    A lower ``bound`` is rounded down and an upper one up, so that what is printed is still one.
+    """
 
     value: complex
     error: float | None = None
+    bound: Literal["lower", "upper"] | None = None
 
     def __str__(self) -> str:
         real = self._part(self.value.real)
@@ -27,14 +31,15 @@ class Number:
 
     def _part(self, value: float) -> str:
         if self.error is None or not math.isfinite(value):
-            return f"{value:.{_DEFAULT_DIGITS}g}"
-        if abs(value) <= self.error or value == 0:
+            return f"{_rounded(value, _DEFAULT_DIGITS, self.bound):.{_DEFAULT_DIGITS}g}"
+        if (abs(value) <= self.error and self.bound is None) or value == 0:
             return "0"
         if self.error == 0:
-            return f"{value:.{_MOST_DIGITS}g}"
+            return f"{_rounded(value, _MOST_DIGITS, self.bound):.{_MOST_DIGITS}g}"
         # The last digit kept is worth at least the error.
         digits = math.floor(math.log10(abs(value))) - math.ceil(math.log10(self.error)) + 1
-        text = f"{value:#.{min(max(digits, 1), _MOST_DIGITS)}g}"
+        digits = min(max(digits, 1), _MOST_DIGITS)
+        text = f"{_rounded(value, digits, self.bound):#.{digits}g}"
         return text.replace(".e", "e").removesuffix(".")
 
 
@@ -47,12 +52,17 @@ class Interval:
 
     def __str__(self) -> str:
         size, width = max(abs(self.lower), abs(self.upper)), self.upper - self.lower
-        digits = 2 + math.ceil(math.log10(size / width)) if width > 0 else _MOST_DIGITS
-        ends = (
-            Context(min(max(digits, 3), _MOST_DIGITS), rounding).create_decimal_from_float(end)
-            for end, rounding in ((self.lower, ROUND_FLOOR), (self.upper, ROUND_CEILING))
-        )
-        return "[{:.12g}, {:.12g}]".format(*map(float, ends))
+        digits = 2 + math.ceil(math.log10(size / width)) if 0 < width < math.inf else _MOST_DIGITS
+        digits = min(max(digits, 3), _MOST_DIGITS)
+        lower, upper = _rounded(self.lower, digits, "lower"), _rounded(self.upper, digits, "upper")
+        return f"[{lower:.12g}, {upper:.12g}]"
+
+
+def _rounded(value: float, digits: int, bound: str | None) -> float:
+    if bound is None:
+        return value
+    rounding = ROUND_FLOOR if bound == "lower" else ROUND_CEILING
+    return float(Context(digits, rounding).create_decimal(repr(float(value))))
 
 
 Cell = str | int | Number | Interval | None

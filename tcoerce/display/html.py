@@ -15,6 +15,7 @@ STYLE = """
 .tcoerce table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 .tcoerce th, .tcoerce td { text-align: left !important; padding: .2em 1.2em .2em 0;
   border-bottom: 1px solid #8884; vertical-align: top; }
+.tcoerce .scroll { overflow-x: auto; }
 .tcoerce .number { white-space: nowrap; }
 """
 
@@ -23,7 +24,9 @@ def render(document: Document) -> str:
     """The whole document, with its own style."""
     parts = [f"<h3>{escape(document.title)}</h3>", verdict(document)]
     parts += [f"<h4>{escape(each.title)}</h4>{table(each)}" for each in document.tables]
-    return f'<div class="tcoerce"><style>{STYLE}</style>{"".join(parts)}{notes(document)}</div>'
+    # The last two classes keep a notebook's MathJax from reading a user's $ as mathematics.
+    classes = "tcoerce tex2jax_ignore mathjax_ignore"
+    return f'<div class="{classes}"><style>{STYLE}</style>{"".join(parts)}{notes(document)}</div>'
 
 
 def verdict(document: Document) -> str:
@@ -37,7 +40,8 @@ def table(content: Table) -> str:
     """One table, without its title."""
     head = "".join(f"<th>{escape(column)}</th>" for column in content.columns)
     body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in content.rows)
-    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    whole = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<div class="scroll">{whole}</div>'
 
 
 def notes(document: Document) -> str:

@@ -1,0 +1,1 @@
+"""Constants over k, β, the director angle, η or the refinement level, and the stability map."""

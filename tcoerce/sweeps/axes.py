@@ -1,0 +1,111 @@
+"""What a sweep runs over and what it computes, checked without any numerical library."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from tcoerce.case import checks
+from tcoerce.case.model import Case
+from tcoerce.errors import InputError
+
+AXES = ("k", "beta", "angle", "eta", "level")
+CONSTANTS = (
+    *("index", "eta_min", "gamma0", "gamma", "inf_sup", "continuity"),
+    *("C_e", "C_e_formula", "T_norm", "C_H"),
+    *("beta.sharp", "beta.sufficient", "beta.continuous"),
+    *("beta.published", "beta.published_discrete"),
+)
+THRESHOLDS = ("beta.sharp", "beta.sufficient", "beta.continuous", "beta.published")
+MAX_POINTS = 250_000
+MAX_LEVEL = 10
+
+Axes = dict[str, tuple[float, ...]]
+
+
+def checked_axes(case: Case, given: Mapping[str, Any]) -> Axes:
+    """One or two axes, each ascending. With none given, those of a map around the case."""
+    given = {checks.choice("axis", name, AXES): values for name, values in given.items()}
+    if not given:
+        given = {"k": f"{case.k / 2}:{1.5 * case.k}:101"}
+        if case.counts_modes:
+            given["beta"] = f"0:{max(2 * case.beta, case.alpha)}:26"
+    if len(given) > 2:
+        raise InputError(f"a sweep has one or two axes, not {len(given)}: {', '.join(given)}")
+    axes = {name: _values(name, given[name]) for name in AXES if name in given}
+    _check_points(math.prod(map(len, axes.values())))
+    if "angle" in axes and not isinstance(case.director, tuple | None):
+        raise InputError("a sweep over the angle needs a director that is the same everywhere")
+    return axes
+
+
+def checked_constants(case: Case, axes: Axes, names: str | Iterable[str] | None) -> tuple[str, ...]:
+    """The constants asked for, in their one spelling. A map has its thresholds by default."""
+    if names is None:
+        if not case.counts_modes:
+            return ("inf_sup",)
+        return ("gamma", "inf_sup", *(THRESHOLDS if is_map(axes) else ["gamma0"]))
+    spelt = {checks.spelling(name): name for name in CONSTANTS}
+    aliases = {key.replace(".", "_"): key for key in spelt}
+    words = names.split(",") if isinstance(names, str) else list(names)
+    if words == ["all"]:
+        return CONSTANTS
+    if not words:
+        raise InputError("a sweep needs at least one constant")
+    return tuple(dict.fromkeys(spelt[checks.choice("constant", w, spelt, aliases)] for w in words))
+
+
+def is_map(axes: Mapping[str, Any]) -> bool:
+    """Whether these axes span the (k, β) plane."""
+    return all(len(axes.get(name, ())) > 1 for name in ("k", "beta"))
+
+
+def _values(name: str, given: Any) -> tuple[float, ...]:
+    if isinstance(given, str):
+        given = _parsed(name, given)
+    given = given.tolist() if hasattr(given, "tolist") else given
+    values = given if isinstance(given, list | tuple | range) else [given]
+    if not values:
+        raise InputError(f"the sweep has no values of {name}")
+    _check_points(len(values))
+    check = {"k": checks.positive, "eta": checks.positive, "angle": checks.number}
+    numbers = sorted({check.get(name, checks.non_negative)(name, value) for value in values})
+    if name != "level":
+        return tuple(numbers)
+    if numbers[-1] > MAX_LEVEL or any(number % 1 for number in numbers):
+        raise InputError(f"a level counts refinements, so it is a whole number up to {MAX_LEVEL}")
+    return tuple(map(int, numbers))
+
+
+def _parsed(name: str, text: str) -> list[float]:
+    """``a,b,c``, ``first:last:count`` or ``first:last:count:log``; for levels, ``first:last``."""
+    unreadable = InputError(
+        f"{name} = {text!r} is not a range; write a list like 5,10,20, or first:last:count like "
+        "5:30:200, with :log after it for equal ratios"
+    )
+    parts = [part.strip() for part in text.split(":")]
+    logarithmic = parts[-1].lower() == "log"
+    try:
+        if len(parts) == 1:
+            return [float(word) for word in text.strip("[] ").split(",")]
+        first, last, *rest = map(float, parts[:-1] if logarithmic else parts)
+    except ValueError:
+        raise unreadable from None
+    (count, *extra) = rest or [abs(last - first) + 1 if name == "level" else 0]
+    if extra or not (count >= 2 or (count == 1 and first == last)) or count % 1:
+        raise unreadable
+    _check_points(count)
+    shares = [i / max(count - 1, 1) for i in range(int(count))]
+    if not logarithmic:
+        values = [first * (1 - share) + last * share for share in shares]
+    elif min(first, last) > 0:
+        values = [first * (last / first) ** share for share in shares]
+    else:
+        raise InputError(f"a logarithmic range of {name} needs positive ends, not {text!r}")
+    return [first, *(float(f"{value:.14g}") for value in values[1:-1]), last]  # 0.3, not 0.300…04
+
+
+def _check_points(count: float) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"the sweep has {count:,.0f} points, beyond the limit of {MAX_POINTS:,}")

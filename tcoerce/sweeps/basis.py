@@ -1,0 +1,126 @@
+"""A real problem projected onto a small subspace, where a constant costs one dense solve."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from tcoerce.arrays import Array
+from tcoerce.linalg.vectors import inner, paired
+from tcoerce.problem import Problem
+from tcoerce.spectra.lowest import Eigenpairs
+
+_NEGLIGIBLE = 1e-12  # squared X-norm of what a unit vector may leave outside the basis
+
+
+class Basis:
+    """X-orthonormal vectors V, of which the first are the lowest eigenvectors of e_h.
+
+    T_h maps their span to itself, and is diagonal there. So the projected γ and β.sharp are minima
+    over a subspace, and can only be too large. The projected inf-sup constant may err either way.
+    """
+
+    def __init__(self, problem: Problem, pairs: Eigenpairs) -> None:
+        self._problem, self._eigenvalues = problem, pairs.values
+        self._project(pairs.vectors / np.sqrt(1 + pairs.values))
+
+    def __len__(self) -> int:
+        return int(self._V.shape[1])
+
+    def extend(self, vectors: Array, threshold: float = _NEGLIGIBLE) -> int:
+        """Add the directions outside the span whose squared X-norm exceeds the threshold."""
+        algebra, G, V = self._problem.algebra, self._problem.X.G, self._V
+        for least in (threshold, 0.5):  # the second pass restores orthogonality
+            vectors = vectors - V @ inner(algebra, V, G @ vectors)
+            weights, directions = np.linalg.eigh(inner(algebra, vectors, G @ vectors))
+            kept = weights > max(least, 1e-13 * weights[-1])
+            if not kept.any():
+                return 0
+            vectors = vectors @ (directions[:, kept] / np.sqrt(weights[kept]))
+        self._project(np.hstack([V, vectors]))
+        return int(vectors.shape[1])
+
+    def value(self, name: str, k: float, beta: float) -> float:
+        """``gamma``, ``inf_sup`` or ``beta.sharp``, which is infinite if T_h works for every β."""
+        if name == "beta.sharp":
+            return self._sharp(k)
+        A = self._A(k, beta)
+        if name == "gamma":
+            return float(_least(self._flipped(A, k), eigvals_only=True)[0])
+        squared = float(_least(A.T @ A, eigvals_only=True)[0])  # fast, but only to ε/σ
+        return squared**0.5 if squared > 1e-8 else float(scipy.linalg.svdvals(A)[-1])
+
+    def eigenvalues(self, beta: float, count: int) -> Array:
+        """The lowest eigenvalues of the whole operator, by real part."""
+        shift = self._problem.scale
+        inverted = np.linalg.eigvals(np.linalg.solve(self._A(0, beta) + shift * self._M, self._M))
+        return np.sort_complex(1 / inverted[np.argsort(-abs(inverted))[:count]] - shift)
+
+    def corrections(self, name: str, points: Sequence[tuple[float, float]]) -> tuple[Array, Array]:
+        """G_X⁻¹ of the residuals of ``gamma`` or ``inf_sup`` at these (k, β), and their values.
+
+        Outside the span T_h is the identity, and G_X times a vector of the span has no part. So
+        what is left of the residual is (A T x + Aᵀx)/2 for γ, and Au and Aᵀv for a singular pair.
+        """
+        values, right, left = [], [], []
+        for k, beta in points:
+            A = self._A(k, beta)
+            if name == "gamma":
+                (value,), x = _least(self._flipped(A, k))
+                u, v = self._signs(k) * x[:, 0], x[:, 0]
+            else:
+                U, singular, VT = np.linalg.svd(A)
+                value, u, v = singular[-1], VT[-1], U[:, -1]
+            values.append(value)
+            right.append(u)
+            left.append(v)
+        problem, (ks, betas) = self._problem, np.transpose(points)
+        L = problem.at(beta=0).L
+        loads = []
+        for weights, transposed in ((right, False), (left, True)):
+            X = self._V @ np.transpose(weights)
+            load = (L.T if transposed else L) @ X - (problem.M @ X) * ks**2
+            if problem.N is not None:
+                load += ((problem.N.T if transposed else problem.N) @ X) * betas
+            loads.append(load)
+        load = (loads[0] + loads[1]) / 2 if name == "gamma" else np.hstack(loads)
+        solved = problem.X.solve(load)
+        outside = solved - self._V @ inner(problem.algebra, self._V, load)
+        return outside, np.tile(values, load.shape[1] // len(points))
+
+    def squared_norms(self, vectors: Array) -> Array:
+        """‖x‖²_X of each column."""
+        return paired(self._problem.algebra, vectors, self._problem.X.G @ vectors)
+
+    def _project(self, V: Array) -> None:
+        problem = self._problem
+        self._V = V = np.ascontiguousarray(V)
+        self._L, self._M, self._N = (
+            0.0 if matrix is None else inner(problem.algebra, V, matrix @ V)
+            for matrix in (problem.at(beta=0).L, problem.M, problem.N)
+        )
+
+    def _A(self, k: float, beta: float) -> Array:
+        return np.asarray(self._L + beta * self._N - k**2 * self._M)
+
+    def _signs(self, k: float) -> Array:
+        return np.where(np.arange(len(self)) < np.searchsorted(self._eigenvalues, k**2), -1.0, 1.0)
+
+    def _flipped(self, B: Any, k: float) -> Array:
+        half = B * self._signs(k) / 2
+        return half + half.T
+
+    def _sharp(self, k: float) -> float:
+        unperturbed = self._flipped(self._A(k, 0), k)
+        try:
+            (least,) = _least(self._flipped(self._N, k), b=unperturbed, eigvals_only=True)
+        except np.linalg.LinAlgError:  # T_h fails already at β = 0
+            return 0.0
+        return -1 / least if least < 0 else np.inf
+
+
+def _least(matrix: Array, **options: Any) -> Any:
+    return scipy.linalg.eigh(matrix, subset_by_index=(0, 0), check_finite=False, **options)

@@ -22,7 +22,7 @@ from tcoerce.solving.system import DiscreteSolution, solve_on
 from tcoerce.spectra.lowest import whole_clusters
 from tcoerce.theorems import discrete, smooth, thresholds, trend
 from tcoerce.theorems.findings import Finding, NotApplicableError
-from tcoerce.theorems.study import Rung, Study, listed, remarked
+from tcoerce.theorems.study import Rung, Study, is_asymptotic, listed, remarked
 
 OBLIQUE = {2: (0.6, 0.8), 3: (2 / 7, 3 / 7, 6 / 7)}  # along no line of a grid
 _CONSISTENT = 1e-7  # a relative residual below this is put down to quadrature and rounding
@@ -154,8 +154,9 @@ def convergence_rate(study: Study) -> Finding:
     holds: bool | None = None
     if orders and orders[-1] >= expected - _SHORTFALL:
         holds = True
-    elif len(orders) > 1 and abs(orders[-1] - orders[-2]) < _SHORTFALL / 3:
-        holds = False
+    elif len(orders) > 1 and is_asymptotic([rung.discretisation for rung in rungs]):
+        # An order that is still moving may yet reach its limit.
+        holds = False if abs(orders[-1] - orders[-2]) < _SHORTFALL / 10 else None
     summary = (
         f"For a plane wave the H² error is {listed(errors)}, of order {listed(orders) or 'unknown'}"
         f" against p − 1 = {expected}."

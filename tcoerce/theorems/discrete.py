@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from tcoerce import forms
+from tcoerce.case.model import Case
 from tcoerce.discretisation import Discretisation
-from tcoerce.forms import Form, Forms, Integral, Op
+from tcoerce.forms import Form, Integral, Op
 from tcoerce.linalg.extremes import Estimate, Norm
 from tcoerce.linalg.lowrank import Symmetric
 from tcoerce.operators.splitting import sign_flip
 from tcoerce.theorems import ratios, trend
 from tcoerce.theorems.findings import Finding
 from tcoerce.theorems.study import Rung, Study, remarked, together, uniform
+
+_TRACE = 1e-3  # of h⁻⁴‖u‖² in a seminorm; too little to move three digits
 
 
 def _squared_trace(on: Discretisation, op: Op, power: int) -> Form:
@@ -47,12 +52,25 @@ def C_cont(rung: Rung) -> Estimate:
     return rung.once("C_cont", lambda: ratios.form_norm(rung.algebra, rung.problem.A, norm, norm))
 
 
-def _inverse_trace(study: Study, name: str, op: Op, inside: Form) -> Finding:
-    def measure(rung: Rung) -> Estimate:
-        trace = rung.discretisation.matrix(_squared_trace(rung.discretisation, op, 3))
-        return ratios.greatest_ratio(rung.algebra, trace, rung.seminorm(inside))
+def _against_seminorm(
+    study: Study, name: str, seminorm: Form, ratio: Callable[[Rung, Norm], Estimate]
+) -> Finding:
+    """A constant whose denominator has a kernel, on which the numerator must vanish too."""
+    first = study.rungs[0]
+    usual, sharper = (ratio(first, first.seminorm(seminorm, t)) for t in (_TRACE, _TRACE / 100))
+    if sharper.value > 5 * usual.value:
+        summary = f"{name} is infinite: the left side does not vanish where the right side does."
+        rows = [first.row(**{name: sharper.value})]
+        return Finding(False, summary, rows, first.field(sharper.vector), {name: sharper.value})
+    return uniform(study.rungs, name, lambda rung: ratio(rung, rung.seminorm(seminorm, _TRACE)))
 
-    return uniform(study.rungs, name, measure)
+
+def _inverse_trace(study: Study, name: str, op: Op, inside: Form) -> Finding:
+    def ratio(rung: Rung, norm: Norm) -> Estimate:
+        trace = rung.discretisation.matrix(_squared_trace(rung.discretisation, op, 3))
+        return ratios.greatest_ratio(rung.algebra, trace, norm)
+
+    return _against_seminorm(study, name, inside, ratio)
 
 
 def inverse_trace_1(study: Study) -> Finding:
@@ -113,13 +131,20 @@ def perturbation_cells(study: Study) -> Finding:
 
 
 def _against_penalty(study: Study, name: str, form: Form) -> Finding:
-    def measure(rung: Rung) -> Estimate:
-        on = rung.discretisation
-        return ratios.form_norm(
-            rung.algebra, on.matrix(form), rung.h_norm, rung.seminorm(on.forms.S)
-        )
+    def ratio(rung: Rung, norm: Norm) -> Estimate:
+        return ratios.form_norm(rung.algebra, rung.discretisation.matrix(form), rung.h_norm, norm)
 
-    return uniform(study.rungs, name, measure)
+    return _against_seminorm(study, name, study.ladder[0].forms.S, ratio)
+
+
+def correction(case: Case, where: str) -> Form:
+    """The paper's C_h = −(T₀u, ∂_ν v − iθv), which `Forms` has merged with the terms of a."""
+    theta = (case.theta or 0.0) if where == "impedance" else 0.0
+    return [
+        (-a * b, Integral(trial, test, where))
+        for a, trial in ((case.alpha, Op.LAP), (case.beta, Op.NHN))
+        for b, test in ((1, Op.DN), (1j * theta, Op.VALUE))
+    ]
 
 
 def perturbation_soft(study: Study) -> Finding:
@@ -133,10 +158,8 @@ def perturbation_hard(study: Study) -> Finding:
     study.require_theory()
     study = study if study.conditions == {"impedance"} else study.with_condition("hard")
     case, (where,) = study.case, study.conditions
-    printed = Forms(case.alpha, case.theta or 0.0, published=True)
-    terms = printed.C(0.0) + forms.scaled(case.beta, printed.N)
-    C_h = [(w, i) for w, i in terms if i.where == where and i.trial in (Op.LAP, Op.NHN)]
-    finding = _against_penalty(study, "C_C", forms.scaled(1 / (case.alpha + case.beta), C_h))
+    C_h = forms.scaled(1 / (case.alpha + case.beta), correction(case, where))
+    finding = _against_penalty(study, "C_C", C_h)
     return remarked(finding, f"The boundary is {'sound-hard' if where == 'hard' else where}.")
 
 
@@ -146,9 +169,11 @@ def continuity(study: Study) -> Finding:
     study.require_theory()
 
     def equivalence(rung: Rung) -> Estimate:
-        return ratios.greatest_ratio(rung.algebra, star_norm(rung).G, rung.h_norm)
+        return ratios.greatest_ratio(
+            rung.algebra, rung.discretisation.matrix(star_form(rung.discretisation)), rung.h_norm
+        )
 
     finding = together(
-        uniform(study.rungs, "C_cont", C_cont), uniform(study.rungs, "C_star", equivalence)
+        uniform(study.rungs, "C_star", equivalence), uniform(study.rungs, "C_cont", C_cont)
     )
     return remarked(finding, "C_star is the greatest ‖u‖²_h,* / ‖u‖²_h. Both are taken over X_h.")

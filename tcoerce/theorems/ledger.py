@@ -18,6 +18,7 @@ from tcoerce.display.document import Document, Table
 from tcoerce.display.result import Result, strict
 from tcoerce.elements.field import Field
 from tcoerce.errors import InputError
+from tcoerce.problem import UnitsError
 from tcoerce.theorems import trend
 from tcoerce.theorems.catalogue import CLAIMS
 from tcoerce.theorems.findings import Finding, NotApplicableError, Verdict
@@ -135,6 +136,8 @@ def judge(study: Study, name: str) -> tuple[Claim, Field | None]:
         finding, applies = check(study), True
     except NotApplicableError as reason:
         finding, applies = Finding(None, str(reason)), False
+    except UnitsError as reason:
+        finding, applies = Finding(None, f"It cannot be measured: {reason}."), False
     holds, summary = finding.holds, finding.summary
     if applies and holds is not False and len(finding.rows) < trend.LEAST_LEVELS:
         holds = None

@@ -32,9 +32,11 @@ def alpha_to_zero(study: Study) -> Finding:
     study.require_theory()
     k, coarsest = study.case.k, study.ladder[0]
     # So small that no eigenvalue αμ² + μ crosses k² on the way.
-    first = 0.2 * _GAP / max(k**2, 100 / coarsest.mesh.extent**2)
-    small = study.case.replace(alpha=first, beta=0.0, form="consistent")
-    eta = 2 * automatic_eta(coarsest.with_case(small))
+    first = min(study.case.alpha, 0.2 * _GAP / max(k**2, 100 / coarsest.mesh.extent**2))
+    eta = study.eta  # sound-hard, eta_min only falls with α
+    if "soft" in study.conditions:
+        small = study.case.replace(alpha=first, beta=0.0)
+        eta = 2 * automatic_eta(coarsest.with_case(small))
 
     def E(rung: Rung, alpha: float) -> Matrix:
         return rung.discretisation.matrix(forms.Forms(alpha).E(eta))

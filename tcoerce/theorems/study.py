@@ -21,6 +21,7 @@ from tcoerce.forms import Form
 from tcoerce.geometry.refine import refine
 from tcoerce.linalg.extremes import Estimate, Norm
 from tcoerce.linalg.protocol import Algebra
+from tcoerce.linalg.vectors import EPSILON
 from tcoerce.operators import discrete_norm, penalty, stability
 from tcoerce.operators.splitting import flipped, is_resonant
 from tcoerce.problem import Problem
@@ -61,7 +62,16 @@ class Rung:
     @cached_property
     def h_norm(self) -> Norm:
         """‖·‖_h."""
-        return discrete_norm.h_norm(self.discretisation)
+        on = self.discretisation
+        if "soft" not in on.facets:
+            diagonals = (on.matrix(f).diagonal().sum() for f in (forms.BILAPLACE, forms.MASS))
+            stiffness, mass = map(self.algebra.sum, diagonals)
+            if EPSILON * stiffness > 0.1 * mass:
+                raise NotApplicableError(
+                    "In these units the h-norm of a constant is lost to rounding; measure lengths "
+                    "so that the domain has a size nearer 1."
+                )
+        return discrete_norm.h_norm(on)
 
     @cached_property
     def count(self) -> int | None:
@@ -91,12 +101,8 @@ class Rung:
         """A positive definite form, factorised."""
         return ratios.as_norm(self.algebra, self.discretisation.matrix(form))
 
-    def seminorm(self, form: Form) -> Norm:
-        """A semidefinite form that scales like ‖Δu‖², plus a trace of h⁻⁴‖u‖² to invert it.
-
-        The trace shrinks with h, so a form that does not vanish on the kernel shows as growth.
-        """
-        trace = 1e-3 * self.h / self.discretisation.mesh.extent
+    def seminorm(self, form: Form, trace: float) -> Norm:
+        """A semidefinite form that scales like ‖Δu‖², plus ``trace`` × h⁻⁴‖u‖² to invert it."""
         return self.norm(form + forms.scaled(trace / self.h**4, forms.MASS))
 
     def row(self, **numbers: Any) -> Row:
@@ -227,13 +233,15 @@ def build_study(given: Discretisation, levels: int | None) -> Study:
     budget, wanted = min(budget, case.max_dofs), levels or trend.LEAST_LEVELS
     ladder = [_coarsest(given, wanted, min(budget, _COMFORTABLE))]
 
-    def extend() -> bool:
+    def extend(budget: int = budget) -> bool:
         mesh = refine(ladder[-1].mesh)
         if fits := count_dofs(mesh, given.space.element) <= budget:
             ladder.append(discretise(case, given.engine, mesh))
         return fits
 
     while len(ladder) < wanted and extend():
+        pass
+    while levels is None and not is_asymptotic(ladder) and extend(min(budget, _COMFORTABLE)):
         pass
     known = "impedance" not in given.facets and continuous.why_estimated(given) is None
     enclosure = continuous.certain_enclosure(given) if known else None
@@ -244,6 +252,17 @@ def build_study(given: Discretisation, levels: int | None) -> Study:
                 return study
         except NotApplicableError:
             return study
+
+
+def is_asymptotic(ladder: Sequence[Discretisation]) -> bool:
+    """Whether the last three meshes are fine enough for growth on them to refute anything.
+
+    Uniform constants do grow while most cells touch the boundary, while h⁻¹ outweighs h⁻³ in the
+    penalty, and while ‖∇u‖² outweighs α‖Δu‖² on a cell.
+    """
+    on = ladder[-trend.LEAST_LEVELS :][0]
+    mesh, length = on.mesh, min(0.5, on.space.element.degree**2 * on.case.alpha**0.5 / 3)
+    return 4 * len(mesh.facets.boundary) <= len(mesh.cells) and mesh.diameters.max() <= length
 
 
 def _coarsest(given: Discretisation, levels: int, budget: int) -> Discretisation:
@@ -271,6 +290,8 @@ def uniform(
     estimates = [measure(rung) for rung in rungs]
     values = [estimate.value for estimate in estimates]
     holds = rule(values)
+    if holds is False and values[-1] > 0 and not is_asymptotic([r.discretisation for r in rungs]):
+        holds = None
     words = {True: "is uniform in h", False: "is not uniform in h", None: "shows no clear trend"}
     summary = f"{name} {words[holds]}: {listed(values)}."
     rows = [rung.row(**{name: value}) for rung, value in zip(rungs, values, strict=True)]

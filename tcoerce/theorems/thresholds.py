@@ -86,7 +86,7 @@ def _coercive_at(study: Study, beta: float) -> Finding:
     for factor in _STIFFER:
         rungs = study.stiffened(factor)
         finding = uniform(rungs, "gamma_h", lambda rung: rung.gamma_h(beta), trend.bounded_below)
-        if finding.holds:
+        if finding.holds or (finding.holds is None and len(rungs) < trend.LEAST_LEVELS):
             break
     sentence = (
         f"It is the least Re a_h(T_h u, u) / ‖u‖²_h at β = {beta:.3g} and η = {rungs[0].eta:.4g}."

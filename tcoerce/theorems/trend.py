@@ -14,7 +14,7 @@ RULE = (
     "Uniform in h: let r be log₂ of the factor by which a constant worsens when h is halved, and "
     f"r′ its value one step earlier. The constant is uniform if r ≤ {_FLAT}, or if r ≤ {_STEEP} "
     f"and r ≤ {_DYING} r′. It is not if r and r′ exceed {_STEEP} and r ≥ {_STEADY} r′. Anything "
-    f"else, or fewer than {LEAST_LEVELS} meshes, is undecided."
+    f"else is undecided, as are fewer than {LEAST_LEVELS} meshes and growth on coarse ones."
 )
 
 

@@ -14,13 +14,15 @@ import numpy as np
 
 from tcoerce import dispersion, forms, limits, progress
 from tcoerce.arrays import Array
+from tcoerce.case import checks
 from tcoerce.case.domains import Shape
-from tcoerce.case.model import Case
+from tcoerce.case.model import Case, is_ufl
 from tcoerce.elements.field import Field
 from tcoerce.elements.reference import Element, element
 from tcoerce.elements.space import Space, count_dofs
-from tcoerce.engines.protocol import Assembler
-from tcoerce.engines.select import Engine
+from tcoerce.engines.protocol import Assembler, SpeaksUFL
+from tcoerce.engines.select import Engine, mesh_from_firedrake
+from tcoerce.errors import EngineError, InputError
 from tcoerce.forms import CELLS, Form, Forms, Integral
 from tcoerce.geometry.mesh import Mesh
 from tcoerce.geometry.meshing import mesh_domain
@@ -54,13 +56,18 @@ class Discretisation:
     @cached_property
     def forms(self) -> Forms:
         """The forms at the case's α and θ."""
-        return Forms(self.case.alpha, self.case.theta or 0.0, self.case.form == "published")
+        return Forms.of(self.case)
 
     @property
     def scale(self) -> float:
         """A size below the lowest non-zero eigenvalue, so that shifts follow the units."""
         scale = dispersion.from_laplace(self.mesh.extent**-2, self.case.alpha)
         return 1.0 if 0.03 < scale < 30 else scale  # then E + M is factorised once for two jobs
+
+    @property
+    def cell_directors(self) -> Array:
+        """n in each cell, (cells, d). A UFL director is taken at the centres."""
+        return self._ufl.at_centres(self.director) if is_ufl(self.director) else self.director
 
     def with_case(self, case: Case) -> Discretisation:
         """Other parameters or another director, keeping every integral that they leave alone."""
@@ -69,7 +76,8 @@ class Discretisation:
         ):
             return replace(self, case=case)
         kept = {key: value for key, value in self._integrals.items() if not key.uses_director}
-        return replace(self, case=case, director=_director(case, self.mesh), _integrals=kept)
+        director = _director(case, self.mesh, self.assembler)
+        return replace(self, case=case, director=director, _integrals=kept)
 
     @cached_property
     def without_impedance(self) -> Discretisation:
@@ -89,12 +97,9 @@ class Discretisation:
 
     def matrix_if_any(self, form: Form) -> Matrix | None:
         """The matrix of a form, or None if no term of it is present on this mesh."""
-        weights: dict[Integral, complex] = defaultdict(complex)
-        for weight, integral in form:
-            if integral.where == CELLS or integral.where in self.facets:
-                weights[integral] += weight
+        weights = self._weights(form)
         # Boundary terms first: they are small, and so are their sums.
-        present = sorted((i for i in weights if weights[i]), key=lambda i: i.where == CELLS)
+        present = sorted(weights, key=lambda i: i.where == CELLS)
         terms = (self._term(weights[integral], integral) for integral in present)
         return functools.reduce(operator.add, terms) if present else None
 
@@ -116,6 +121,43 @@ class Discretisation:
         """The functions that these vectors stand for, whole on every rank."""
         return self.space.field(self.algebra.gather(vectors))
 
+    @property
+    def function_space(self) -> Any:
+        """X_h in Firedrake: on the user's own mesh, unless that has been refined."""
+        return self._ufl.function_space
+
+    def to_function(self, vector: Array) -> Any:
+        """The Firedrake Function of a vector, or of a complex one the pair (real, imaginary)."""
+        return self._ufl.to_function(vector)
+
+    def from_function(self, function: Any) -> Array:
+        """The vector of a Function in `function_space`."""
+        return self._ufl.from_function(function)
+
+    def ufl_forms(self, eta: float) -> tuple[Any, Any]:
+        """e_h and a_h in UFL. One with complex weights is the pair (real, imaginary)."""
+        eta, terms, case = checks.positive("eta", eta), self.forms, self.case
+        rest = forms.scaled(case.beta, terms.N) + forms.scaled(-(case.k**2), forms.MASS)
+        return self._in_ufl(terms.E(eta)), self._in_ufl(terms.E(eta) + terms.C(eta) + rest)
+
+    @property
+    def _ufl(self) -> SpeaksUFL:
+        return _speaking_ufl(self.assembler)
+
+    def _in_ufl(self, form: Form) -> Any:
+        weights = self._weights(form).items()
+        return self._ufl.ufl_sum(
+            [(weight, i, self.facets.get(i.where)) for i, weight in weights], self.director
+        )
+
+    def _weights(self, form: Form) -> dict[Integral, complex]:
+        """The integrals of a form that are present on this mesh, each with its total weight."""
+        weights: dict[Integral, complex] = defaultdict(complex)
+        for weight, integral in form:
+            if integral.where == CELLS or integral.where in self.facets:
+                weights[integral] += weight
+        return {integral: weight for integral, weight in weights.items() if weight}
+
     def _term(self, weight: complex, integral: Integral) -> Matrix:
         if integral in self._integrals:
             matrix = self._integrals[integral]
@@ -132,10 +174,10 @@ class Discretisation:
 def discretise(case: Case, engine: Engine, mesh: Mesh | None = None) -> Discretisation:
     """The case on the given mesh, or else on the mesh of its domain."""
     mesh = initial_mesh(case, engine) if mesh is None else mesh
-    facets, director = facets_by_condition(mesh, case.boundary), _director(case, mesh)
-    chosen = choose_element(case, mesh.dimension)
+    facets, chosen = facets_by_condition(mesh, case.boundary), choose_element(case, mesh.dimension)
     limits.check_dofs(count_dofs(mesh, chosen), mesh.dimension, engine.ranks)
-    return Discretisation(case, mesh, engine, engine.assembler(mesh, chosen), facets, director)
+    assembler = engine.assembler(mesh, chosen, case.domain)
+    return Discretisation(case, mesh, engine, assembler, facets, _director(case, mesh, assembler))
 
 
 def choose_element(case: Case, dimension: int) -> Element:
@@ -157,9 +199,21 @@ def initial_mesh(case: Case, engine: Engine) -> Mesh:
         degree = choose_element(case, case.domain.dimension).degree
         h = (degree - 1) / (2 * dispersion.wavenumber(case.k, case.alpha))
     progress.step("meshing")
-    return mesh_domain(case.domain, h, check_cells)
+    domain = mesh_from_firedrake(case.domain, check_cells) if is_ufl(case.domain) else case.domain
+    return mesh_domain(domain, h, check_cells)
 
 
-def _director(case: Case, mesh: Mesh) -> Any:
+def _director(case: Case, mesh: Mesh, assembler: Assembler) -> Any:
     table = case.directors_in(mesh.dimension)
-    return case.director if table is None else cell_directors(mesh, table)
+    if table is not None:
+        return cell_directors(mesh, table)
+    if not is_ufl(case.domain):
+        raise InputError("a director given in UFL needs its Firedrake mesh as the domain")
+    _speaking_ufl(assembler).at_centres(case.director)  # refuses a bad one before any work
+    return case.director
+
+
+def _speaking_ufl(assembler: Assembler) -> SpeaksUFL:
+    if not isinstance(assembler, SpeaksUFL):
+        raise EngineError('Functions and UFL expressions need engine="firedrake"')
+    return assembler

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from tcoerce.arrays import Array
 from tcoerce.elements.space import Space
@@ -25,3 +25,20 @@ class Assembler(Protocol):
         ``facets`` are numbers into ``mesh.facets``, or None for the cells. ``director`` is an
         array (cells, d) in the order of ``mesh.cells``, or the user's UFL expression.
         """
+
+
+@runtime_checkable
+class SpeaksUFL(Protocol):
+    """An assembler that takes and gives Firedrake's objects."""
+
+    function_space: Any
+
+    def at_centres(self, director: Any) -> Array:
+        """A UFL director, checked and normalised, at the centre of each cell: (cells, d)."""
+
+    def ufl_sum(self, terms: list[tuple[complex, Integral, Array | None]], director: Any) -> Any:
+        """Σ weight × integral over its facets: a UFL form, or the pair (real, imaginary)."""
+
+    def to_function(self, vector: Array) -> Any: ...
+
+    def from_function(self, function: Any) -> Array: ...

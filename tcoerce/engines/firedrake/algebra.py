@@ -1,0 +1,120 @@
+"""The `Algebra` protocol on PETSc, MUMPS and SLEPc."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from petsc4py import PETSc
+from slepc4py import SLEPc
+
+from tcoerce.arrays import Array
+from tcoerce.engines.firedrake import options
+from tcoerce.engines.firedrake.factors import Mumps
+from tcoerce.engines.firedrake.matrix import Part, Pattern, PetscMatrix
+from tcoerce.engines.firedrake.rows import Callbacks, Rows, complex_form, real_form
+from tcoerce.errors import SolverError
+from tcoerce.linalg.protocol import Apply
+from tcoerce.linalg.vectors import inner, random_vector
+
+_DEFAULTS = {"eps_tol": 1e-11, "eps_max_it": 500}
+
+
+class PetscAlgebra:
+    """MUMPS and SLEPc on vectors of which this rank owns ``local`` rows."""
+
+    engine = "firedrake"
+
+    def __init__(self, comm: Any, local: int, solver_parameters: Mapping[str, Any]) -> None:
+        self.rows = Rows(comm, local)
+        self.size, self.owned, self.ranks = self.rows.size, self.rows.owned, int(comm.size)
+        self._parameters = options.checked(solver_parameters)
+
+    def sum(self, local: Any) -> Any:
+        return local if self.ranks == 1 else self.rows.comm.allreduce(local)
+
+    def gather(self, vectors: Array) -> Array:
+        return vectors if self.ranks == 1 else np.concatenate(self.rows.comm.allgather(vectors))
+
+    def wrap(self, mat: Any, pattern: Pattern = Pattern.UNKNOWN) -> PetscMatrix:
+        """A PETSc matrix with these rows, which nothing may change afterwards."""
+        return PetscMatrix(self.rows, Part(mat, pattern))
+
+    def adopt(self, matrix: Any, pattern: Pattern = Pattern.UNKNOWN) -> PetscMatrix:
+        ours = scipy.sparse.csr_array(matrix)[self.owned]
+        ours.sum_duplicates()
+        indices = ours.indptr.astype(PETSc.IntType), ours.indices.astype(PETSc.IntType)
+
+        def part(entries: Array) -> Part:
+            sizes, csr = (self.rows.sizes,) * 2, (*indices, entries.astype(float))
+            return Part(PETSc.Mat().createAIJ(sizes, csr=csr, comm=self.rows.comm), pattern)
+
+        imaginary = part(ours.data.imag) if np.iscomplexobj(ours.data) else None
+        return PetscMatrix(self.rows, part(ours.data.real), imaginary)
+
+    def shell(self, apply: Apply, apply_transpose: Apply) -> Any:
+        return self.rows.shell(apply, apply_transpose)
+
+    def ldl(self, matrix: Any) -> Mumps:
+        return Mumps(matrix, True, self._parameters)
+
+    def lu(self, matrix: Any) -> Mumps:
+        return Mumps(matrix, False, self._parameters)
+
+    def eigenvectors(self, solve: Apply, M: Any, count: int) -> Array:
+        mass = M.real.mat  # a positive multiple of M has the same eigenvectors
+        eps = SLEPc.EPS().create(self.rows.comm)
+        # Shift-and-invert at 0 touches the first operator only through the preconditioner.
+        eps.setOperators(mass, mass)
+        eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
+        eps.setTarget(0.0)
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+        eps.setPurify(False)  # M is definite
+        transform = eps.getST()
+        transform.setType("sinvert")
+        transform.getKSP().setType("preonly")
+        preconditioner = transform.getKSP().getPC()
+        preconditioner.setType("python")
+        preconditioner.setPythonContext(Callbacks(solve))
+        start = random_vector(self, count) / np.sqrt(M.diagonal())
+        return self._converged(eps, self.rows, start, count)[:, :count]
+
+    def dominant_subspace(self, apply: Apply, count: int) -> Array:
+        # In real form every eigenvalue comes with its conjugate, so twice as many are needed.
+        rows = self.rows.doubled
+        eps = SLEPc.EPS().create(rows.comm)
+        eps.setOperators(rows.shell(lambda x: real_form(apply(complex_form(x)))))
+        eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
+        start = real_form(apply(random_vector(self, count) + 1j * random_vector(self, count + 1)))
+        spanning = complex_form(self._converged(eps, rows, start, 2 * count))
+        # The Schur vectors are orthonormal, so a direction found along with its i-fold has
+        # weight 2, one found alone has weight 1, and the rest is rounding.
+        weights, directions = np.linalg.eigh(inner(self, spanning, spanning))
+        return spanning @ directions[:, weights > 1e-6]
+
+    def _converged(self, eps: Any, rows: Rows, start: Array, count: int) -> Array:
+        """Solve, and return the basis of the converged invariant subspace."""
+        given = options.starting_with(self._parameters, options.SLEPC)
+        try:
+            with options.inserted("SLEPc", _DEFAULTS, given):
+                eps.setOptionsPrefix(options.PREFIX)
+                eps.setDimensions(count)
+                eps.setInitialSpace(rows.vector(start))
+                eps.setFromOptions()
+                eps.solve()
+            found = eps.getConverged()
+            if found < count or eps.getConvergedReason() <= 0:
+                raise SolverError(
+                    f"SLEPc converged to only {found} of {count} eigenpairs "
+                    f"in {eps.getIterationNumber()} restarts"
+                )
+            basis = np.empty((rows.local, found))
+            for j, vector in enumerate(eps.getInvariantSubspace()):
+                basis[:, j] = vector.array_r
+                vector.destroy()
+            return basis
+        finally:
+            eps.destroy()

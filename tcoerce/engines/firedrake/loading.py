@@ -1,0 +1,63 @@
+"""Importing Firedrake quietly, and refusing a stack that cannot do the work."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import importlib.util
+import os
+import sys
+from collections.abc import Iterator
+from functools import cache
+
+from tcoerce import parallel, progress
+from tcoerce.errors import EngineError
+
+_FRESH = "or run 'tcoerce install-firedrake' in a new virtual environment"
+
+
+@cache
+def load() -> None:
+    """Import Firedrake and SLEPc, or say what to do about it."""
+    if importlib.util.find_spec("firedrake") is None:
+        raise EngineError(
+            "Firedrake is not installed; run 'tcoerce install-firedrake', "
+            "or use the embedded engine in one process"
+        )
+    progress.step("loading Firedrake")
+    _import("firedrake", f"Firedrake is installed but broken; repair it, {_FRESH}")
+    from petsc4py import PETSc
+
+    if isinstance(PETSc.ScalarType(0), complex):
+        raise EngineError(
+            "this PETSc has complex scalars, with which MUMPS gives no inertia; "
+            f"use a real build of Firedrake, {_FRESH}"
+        )
+    if not PETSc.Sys.hasExternalPackage("mumps"):
+        raise EngineError(f"this PETSc has no MUMPS; configure it with --download-mumps, {_FRESH}")
+    _import("slepc4py.SLEPc", f"SLEPc is missing; install slepc4py for this PETSc, {_FRESH}")
+    if parallel.ranks() > 1:
+        parallel.world()
+
+
+def _import(module: str, remedy: str) -> None:
+    try:
+        with _undisturbed():
+            importlib.import_module(module)
+    except Exception as error:  # a broken build raises all kinds
+        raise EngineError(f"{remedy} ({type(error).__name__}: {error})") from None
+
+
+@contextlib.contextmanager
+def _undisturbed() -> Iterator[None]:
+    """PETSc would take our arguments for its options, and Firedrake wants one thread a rank."""
+    arguments, unset = sys.argv, "OMP_NUM_THREADS" not in os.environ
+    sys.argv = arguments[:1]
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.argv = arguments
+        if unset:
+            del os.environ["OMP_NUM_THREADS"]

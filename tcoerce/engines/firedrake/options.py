@@ -1,0 +1,68 @@
+"""The user's ``solver_parameters``, on their way to MUMPS and SLEPc."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from petsc4py import PETSc
+
+from tcoerce.errors import InputError, SolverError
+
+MUMPS = ("mat_mumps_",)
+SLEPC = ("eps_", "bv_", "ds_")
+PREFIX = "tcoerce_"
+# Inertia is complete only if the root front stays out of ScaLAPACK, and no pivot is replaced.
+FOR_INERTIA = {"mat_mumps_icntl_13": 1, "mat_mumps_icntl_24": 1, "mat_mumps_cntl_4": -1.0}
+_BAD_VALUE = (62, 63, 75, 86)  # PETSc's codes for a wrong argument or an unknown type
+
+
+def checked(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters with nested tables flattened, as in Firedrake. None may go unheeded."""
+    flat = dict(_flattened(parameters, ""))
+    for key in flat:
+        if key in FOR_INERTIA:
+            raise InputError(f"the solver parameter {key} is fixed, since inertia depends on it")
+        if not key.startswith(MUMPS + SLEPC):
+            raise InputError(
+                f"the solver parameter {key!r} would have no effect: tcoerce factorises with MUMPS "
+                f"and iterates with SLEPc, whose options begin with {', '.join(MUMPS + SLEPC)}"
+            )
+    return flat
+
+
+def _flattened(parameters: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in parameters.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{str(key).rstrip('_')}_")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def starting_with(parameters: Mapping[str, Any], prefixes: tuple[str, ...]) -> dict[str, Any]:
+    """The parameters of one library."""
+    return {key: value for key, value in parameters.items() if key.startswith(prefixes)}
+
+
+@contextmanager
+def inserted(library: str, defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[None]:
+    """Hold the options in PETSc's database under `PREFIX`, and translate PETSc's errors."""
+    database, options = PETSc.Options(PREFIX), {**defaults, **given}
+    try:
+        for key, value in options.items():
+            database[key] = value
+        yield
+        unused = [key for key in given if not database.used(key)]
+    except PETSc.Error as error:
+        if isinstance(error.__cause__, BaseException):  # raised by one of our callbacks
+            raise error.__cause__ from None
+        detail = str(error).splitlines()[-1].partition("] ")[2] or str(error)
+        if given and error.ierr in _BAD_VALUE:
+            raise InputError(f"{library} refuses the solver parameters: {detail}") from None
+        raise SolverError(f"{library} failed: {detail}") from None
+    finally:
+        for key in options:
+            del database[key]
+    if unused:
+        raise InputError(f"{library} does not know the solver parameter {unused[0]!r}")

@@ -11,7 +11,8 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from tcoerce.errors import EngineError, InputError
@@ -19,6 +20,7 @@ from tcoerce.stack import recipe
 
 _PYTHON = f"python{sys.version_info.major}.{sys.version_info.minor}"
 _MARKERS = "tcoerce-steps"
+_APT_INSTALL = ("apt-get", "install", "-y", "-q", "--no-install-recommends")
 _DISK_BYTES = 3 * 10**9
 
 Say = Callable[[str], None]
@@ -69,19 +71,43 @@ def describe(prefix: Path) -> str:
 
 def build(prefix: Path, say: Say) -> None:
     """Check the prerequisites, run the pending steps, and link the result to this environment."""
-    _check_prerequisites(prefix)
+    check_prerequisites(prefix)
     _install_system_packages(say)
-    (prefix / _MARKERS).mkdir(parents=True, exist_ok=True)
-    python = prefix / "bin" / "python"
+    if pending_steps(prefix):
+        (prefix / _MARKERS).mkdir(parents=True, exist_ok=True)
+        with _locked(prefix):
+            _run_steps(prefix, say)
+    _link_file().write_text(f"{_site_packages(prefix)}\n")
+
+
+def is_linked() -> bool:
+    """Whether this environment takes its Firedrake from a build of ours."""
+    return _link_file().exists()
+
+
+@contextmanager
+def _locked(prefix: Path) -> Iterator[None]:
+    """The system drops this lock when the process ends, so a killed build leaves none behind."""
+    import fcntl  # not on every system, unlike the rest of this module
+
+    with (prefix / _MARKERS / "lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise EngineError(f"another build is running in {prefix}; wait for it to end") from None
+        yield
+
+
+def _run_steps(prefix: Path, say: Say) -> None:
     if not (prefix / "bin" / "pip").exists():
         _run([sys.executable, "-m", "venv", str(prefix)], prefix, "venv")
+    pip = [str(prefix / "bin" / "python"), "-m", "pip", "install"]
     for step in pending_steps(prefix):
         say(f"{step.name} (about {step.minutes} min)")
         flags = ["--no-deps", "--no-build-isolation", "--no-cache-dir"] if step.compiled else []
         flags += ["--upgrade"] if step is recipe.STEPS[0] else []
-        _run([str(python), "-m", "pip", "install", *flags, *step.requirements], prefix, step.name)
+        _run([*pip, *flags, *step.requirements], prefix, step.name)
         (prefix / _MARKERS / step.name).touch()
-    _link_file().write_text(f"{_site_packages(prefix)}\n")
 
 
 def _site_packages(prefix: Path) -> Path:
@@ -92,14 +118,22 @@ def _link_file() -> Path:
     return Path(sysconfig.get_path("purelib")) / "tcoerce-firedrake.pth"
 
 
-def _check_prerequisites(prefix: Path) -> None:
+def check_prerequisites(prefix: Path) -> None:
+    """Refuse now what would otherwise fail in the middle of the build."""
     occupied = prefix.exists() and (not prefix.is_dir() or any(prefix.iterdir()))
     if occupied and not (prefix / _MARKERS).is_dir():
         raise InputError(f"{prefix} holds files that tcoerce did not write; name another folder")
     if not os.access(_link_file().parent, os.W_OK):
         raise EngineError("this environment is read-only; install tcoerce in a virtual environment")
+    if (packages := missing_system_packages()) and os.geteuid() != 0:
+        command = " ".join([*_APT_INSTALL, *packages])
+        raise EngineError(f"system packages are missing; first run: sudo {command}")
     if not pending_steps(prefix):
+        if not _site_packages(prefix).is_dir():
+            raise InputError(f"the build in {prefix} is not for {_PYTHON}; name another folder")
         return
+    if any(character.isspace() for character in str(prefix)):
+        raise InputError(f"PETSc cannot be built in {prefix}, which has a space; use --prefix")
     if not (Path(sysconfig.get_path("include")) / "Python.h").exists():
         raise EngineError("the Python headers are missing; run: sudo apt-get install python3-dev")
     nearest = next(folder for folder in (prefix, *prefix.parents) if folder.exists())
@@ -113,12 +147,9 @@ def _install_system_packages(say: Say) -> None:
     packages = missing_system_packages()
     if not packages:
         return
-    install = ["apt-get", "install", "-y", "-q", "--no-install-recommends", *packages]
-    if os.geteuid() != 0:
-        raise EngineError(f"system packages are missing; first run: sudo {' '.join(install)}")
     say("system packages")
     environment = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
-    for command in (["apt-get", "update", "-q"], install):
+    for command in (["apt-get", "update", "-q"], [*_APT_INSTALL, *packages]):
         done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
         if done.returncode:
             raise EngineError(f"{' '.join(command[:2])} failed: {done.stderr.strip()[-300:]}")

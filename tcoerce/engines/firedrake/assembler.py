@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import firedrake as fd
-import numpy as np
-from firedrake.tsfc_interface import compile_form
 
-from tcoerce import progress
 from tcoerce.arrays import Array
+from tcoerce.case.model import is_ufl
 from tcoerce.elements import assembly
 from tcoerce.elements.pieces import Pieces
 from tcoerce.elements.quadrature import sliver_rules
 from tcoerce.elements.reference import Element
 from tcoerce.elements.space import Space
 from tcoerce.engines.firedrake.algebra import PetscAlgebra
+from tcoerce.engines.firedrake.broken import BrokenIntegrals
 from tcoerce.engines.firedrake.director import Director, director_on
 from tcoerce.engines.firedrake.functions import to_function
-from tcoerce.engines.firedrake.integrals import ufl_form
+from tcoerce.engines.firedrake.integrals import Integrals
 from tcoerce.engines.firedrake.matrix import Pattern, PetscMatrix
 from tcoerce.engines.firedrake.meshes import Partition, by_cell, global_numbers
 from tcoerce.errors import EngineError, InputError
@@ -29,8 +27,6 @@ from tcoerce.forms import Integral, Op
 from tcoerce.geometry.mesh import Mesh
 
 _FAMILIES = {"argyris": "Argyris", "hct": "HCT", "walkington": "Walkington"}
-_CACHED_SECONDS = 1.0  # a kernel that takes longer than this to appear is being compiled
-_warned: set[Element] = set()
 
 
 class FiredrakeAssembler:
@@ -45,6 +41,7 @@ class FiredrakeAssembler:
         self.function_space = fd.FunctionSpace(domain, _FAMILIES[element.name], element.degree)
         owned = self.function_space.dof_dset.size
         self.algebra = PetscAlgebra(domain.comm, owned, solver_parameters)
+        self._integrals = Integrals(self._partition, self.function_space, fd.CellDiameter(domain))
         self._director: tuple[Any, Director] | None = None
 
     @cached_property
@@ -61,41 +58,24 @@ class FiredrakeAssembler:
             # UFL can express neither a NumPy callable nor a boundary that the cells do not have.
             matrix = assembly.assemble(self.space, integral, facets, director)
             return self.algebra.adopt(matrix, Pattern.SOME_CELLS)
-        operators = list(Op)
-        if (integral.trial.order, operators.index(integral.trial)) < (
-            integral.test.order,
-            operators.index(integral.test),
-        ):  # one kernel serves an integral and its transpose
+        if _rank(integral.trial) < _rank(integral.test):  # one kernel serves both orders
             return self.assemble(integral.transposed, facets, director).T
-        form = self._form(integral, facets, director)
-        self._compile(form)
-        pattern = Pattern.ALL_CELLS if facets is None else Pattern.SOME_CELLS
-        straight = self.algebra.wrap(fd.assemble(form, mat_type="aij").petscmat, pattern)
+        mat = self._source.matrix(integral, facets, self._here(director))
+        straight = self.algebra.wrap(
+            mat, Pattern.ALL_CELLS if facets is None else Pattern.SOME_CELLS
+        )
         if not curved:
             return straight
         rules = sliver_rules(self.space.pieces, assembly.quadrature_degree(self.space, integral))
         slivers = assembly.assemble_on(self.space, integral, rules, director)
         return straight + self.algebra.adopt(slivers, Pattern.SOME_CELLS)
 
-    def _form(self, integral: Integral, facets: Array | None, director: Any) -> Any:
-        """The integral in UFL, over the straight cells."""
-        d, partition = self._mesh.dimension, self._partition
-        if not integral.uses_director:
-            tensor = partition.cell_tensor(
-                np.broadcast_to(np.eye(d), (len(self._mesh.cells), d, d))
-            )
-        elif isinstance(director, np.ndarray):
-            tensor = partition.cell_tensor(director[:, :, None] * director[:, None, :])
-        else:
-            tensor = self._followed(director).tensor
-        indicator = None if facets is None else partition.indicator(facets)
-        return ufl_form(self.function_space, integral, indicator, tensor)
-
     def ufl_sum(self, terms: list[tuple[complex, Integral, Array | None]], director: Any) -> Any:
         if self._mesh.arcs is not None or any(integral.density for _, integral, _ in terms):
             what = "an absorber" if self._mesh.arcs is None else "a curved boundary"
             raise EngineError(f"the terms of {what} have no UFL form; use the PETSc matrices")
-        forms = [(weight, self._form(integral, on, director)) for weight, integral, on in terms]
+        n = self._here(director)
+        forms = [(weight, self._integrals.form(integral, on, n)) for weight, integral, on in terms]
         real = sum(fd.Constant(weight.real) * form for weight, form in forms if weight.real)
         imaginary = [fd.Constant(weight.imag) * form for weight, form in forms if weight.imag]
         return (real, sum(imaginary)) if imaginary else real
@@ -114,26 +94,20 @@ class FiredrakeAssembler:
             raise InputError("the Function must belong to the function_space of the discretisation")
         return function.dat.data_ro.copy()
 
+    @cached_property
+    def _source(self) -> Integrals | BrokenIntegrals:
+        if self._mesh.dimension == 2:
+            return self._integrals
+        return BrokenIntegrals(self.space, self.algebra.rows, self._partition.domain)
+
+    def _here(self, director: Any) -> Any:
+        return self._followed(director).expression if is_ufl(director) else director
+
     def _followed(self, expression: Any) -> Director:
         if self._director is None or self._director[0] is not expression:
             self._director = expression, director_on(self._partition, self._given, expression)
         return self._director[1]
 
-    def _compile(self, form: Any) -> None:
-        """Generate the kernel, with a warning if it turns out not to be in Firedrake's cache."""
-        element = self._element
 
-        def warn() -> None:
-            if element not in _warned:
-                _warned.add(element)
-                progress.milestone(
-                    f"Firedrake is compiling the forms for {_FAMILIES[element.name]} "
-                    f"{element.degree}, which can take a minute or more; later runs reuse them"
-                )
-
-        timer = threading.Timer(_CACHED_SECONDS, warn)
-        timer.start()
-        try:
-            compile_form(form, "form")
-        finally:
-            timer.cancel()
+def _rank(op: Op) -> tuple[int, int]:
+    return op.order, list(Op).index(op)

@@ -20,20 +20,20 @@ _ZERO = 1e-12  # relative to the greatest length
 
 @dataclass(frozen=True, eq=False)
 class Director:
-    """nnᵀ/|n|² in UFL, and the unit vector at the centre of each cell, (cells, d)."""
+    """The UFL vector on one mesh, and the unit vector at the centre of each cell, (cells, d)."""
 
-    tensor: Any
+    expression: Any
     at_centres: Array
 
 
 def director_on(partition: Partition, given: Any, expression: Any) -> Director:
-    """The director that ``expression`` defines on the mesh ``given``, which the partition refines."""
+    """The director that ``expression`` defines on ``given``, which the partition may refine."""
     domain, d = partition.domain, partition.mesh.dimension
     if getattr(expression, "ufl_shape", None) != (d,) or extract_arguments(expression):
         raise InputError(f"the director must be a UFL vector of {d} entries, without arguments")
     if any(mesh is not given for mesh in extract_domains(expression)):
         raise InputError("the director is defined on another mesh than the domain of the case")
-    n = expression if domain is given else _moved(expression, given, domain)
+    n = expression if domain is given else moved(expression, given, domain)
 
     def sampled(degree: int) -> Array:
         space = fd.VectorFunctionSpace(domain, "DG", degree, variant="equispaced")
@@ -45,10 +45,10 @@ def director_on(partition: Partition, given: Any, expression: Any) -> Director:
         raise InputError("the director is NaN or infinite somewhere on the mesh")
     if lengths.min() <= _ZERO * lengths.max():
         raise InputError("the director is zero somewhere on the mesh, so it has no direction there")
-    return Director(fd.outer(n, n) / fd.dot(n, n), centres[:, 0] / lengths[:, :1])
+    return Director(n, centres[:, 0] / lengths[:, :1])
 
 
-def _moved(expression: Any, coarse: Any, fine: Any) -> Any:
+def moved(expression: Any, coarse: Any, fine: Any) -> Any:
     """The same field on a refinement, where each Function is still a piecewise polynomial."""
     changes = {fd.SpatialCoordinate(coarse): fd.SpatialCoordinate(fine)}
     for function in extract_coefficients(expression):
@@ -60,14 +60,14 @@ def _moved(expression: Any, coarse: Any, fine: Any) -> Any:
         if function.ufl_shape:
             broken = fd.TensorElement(broken, shape=function.ufl_shape)
         changes[function] = fd.Function(fd.FunctionSpace(fine, broken)).interpolate(function)
-    moved = ufl.replace(expression, changes)
-    if any(mesh is not fine for mesh in extract_domains(moved)):
+    result = ufl.replace(expression, changes)
+    if any(mesh is not fine for mesh in extract_domains(result)):
         raise _cannot_follow("the geometry of the cells")
-    return moved
+    return result
 
 
 def _cannot_follow(what: str) -> InputError:
     return InputError(
         f"a director that depends on {what} cannot follow refinement; "
-        "interpolate it into a Lagrange space, or set adapt=False"
+        "interpolate it into a Lagrange space first"
     )

@@ -93,7 +93,7 @@ def _real_blocks(A: PetscMatrix) -> Any:
 
 
 def _factorise(rows: Rows, mat: Any, symmetric: bool, parameters: Mapping[str, Any]) -> Any:
-    """The factor matrix. Pivoting can outgrow the workspace, which then grows and is tried again."""
+    """The factor matrix. Where pivoting outgrows the workspace, it is tried again with more."""
     given = options.starting_with(parameters, options.MUMPS)
     mat.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
     for _ in range(ATTEMPTS):

@@ -6,38 +6,77 @@ kernel serves both operators, every director and every boundary condition.
 
 from __future__ import annotations
 
+import threading
+from functools import cache
 from typing import Any
 
 import firedrake as fd
+import numpy as np
+from firedrake.tsfc_interface import compile_form
 
+from tcoerce import progress
+from tcoerce.arrays import Array
+from tcoerce.engines.firedrake.meshes import Partition
 from tcoerce.forms import Integral, Op
 
 _EXTRA_DEGREE_FOR_DIRECTOR = 4
+_CACHED_SECONDS = 0.5  # a kernel that takes longer than this to appear is being compiled
 
 
-def ufl_form(space: Any, integral: Integral, indicator: Any, tensor: Any) -> Any:
-    """The integral over the cells, or over the facets where ``indicator`` is 1.
+class Integrals:
+    """The integrals on one function space. ``h`` is the diameter that the penalties use."""
 
-    ``tensor`` is nnᵀ if the integral uses the director, and otherwise I.
-    """
-    domain = space.mesh()
-    u, v = fd.TrialFunction(space), fd.TestFunction(space)
-    # The tensor goes to the operator that has the director, or else to the trial function.
-    on_test = integral.test in (Op.NHN, Op.DN_NHN)
-    on_trial = integral.trial in (Op.NHN, Op.DN_NHN) or not on_test
-    identity = fd.Identity(domain.geometric_dimension)
-    integrand = fd.inner(
-        _apply(integral.trial, u, tensor if on_trial else identity),
-        _apply(integral.test, v, tensor if on_test else identity),
+    def __init__(self, partition: Partition, space: Any, h: Any) -> None:
+        self.partition, self.space, self._h = partition, space, h
+
+    def form(self, integral: Integral, facets: Array | None, director: Any) -> Any:
+        """The integral over the straight cells, or over these facets of the partition's mesh.
+
+        ``director`` is an array (cells, d) or a UFL vector on this mesh, of any length.
+        """
+        mesh, domain = self.partition.mesh, self.partition.domain
+        degree = 2 * self.space.ufl_element().degree() - integral.trial.order - integral.test.order
+        if not integral.uses_director:
+            tensor = self.partition.cellwise(
+                np.tile(np.eye(mesh.dimension), (len(mesh.cells), 1, 1))
+            )
+        elif isinstance(director, np.ndarray):
+            tensor = self.partition.cellwise(director[:, :, None] * director[:, None, :])
+        else:
+            tensor = fd.outer(director, director) / fd.dot(director, director)
+            degree += _EXTRA_DEGREE_FOR_DIRECTOR
+        # The tensor goes to the operator that has the director, or else to the trial function.
+        on_test = integral.test in (Op.NHN, Op.DN_NHN)
+        on_trial = integral.trial in (Op.NHN, Op.DN_NHN) or not on_test
+        identity = fd.Identity(mesh.dimension)
+        integrand = fd.inner(
+            _apply(integral.trial, fd.TrialFunction(self.space), tensor if on_trial else identity),
+            _apply(integral.test, fd.TestFunction(self.space), tensor if on_test else identity),
+        )
+        if facets is not None or integral.power:
+            integrand = self._h ** fd.Constant(integral.power) * integrand
+        if facets is None:
+            return integrand * fd.dx(domain, degree=degree)
+        return self.partition.indicator(facets) * integrand * fd.ds(domain, degree=degree)
+
+    def matrix(self, integral: Integral, facets: Array | None, director: Any) -> Any:
+        """The PETSc matrix of `form`, with a warning if its kernel is not in Firedrake's cache."""
+        form = self.form(integral, facets, director)
+        timer = threading.Timer(_CACHED_SECONDS, _warn_once, [self.space.ufl_element()])
+        timer.start()
+        try:
+            compile_form(form, "form")
+        finally:
+            timer.cancel()
+        return fd.assemble(form, mat_type="aij").petscmat
+
+
+@cache
+def _warn_once(element: Any) -> None:
+    progress.milestone(
+        "Firedrake is compiling the forms of this element, which can take a minute or more; "
+        "later runs reuse them"
     )
-    if indicator is not None or integral.power:
-        integrand = fd.CellDiameter(domain) ** fd.Constant(integral.power) * integrand
-    degree = 2 * space.ufl_element().degree() - integral.trial.order - integral.test.order
-    if not isinstance(tensor, fd.Function):
-        degree += _EXTRA_DEGREE_FOR_DIRECTOR
-    if indicator is None:
-        return integrand * fd.dx(domain, degree=degree)
-    return indicator * integrand * fd.ds(domain, degree=degree)
 
 
 def _apply(op: Op, u: Any, tensor: Any) -> Any:

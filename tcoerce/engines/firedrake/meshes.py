@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -33,8 +34,7 @@ class Partition:
         points = np.vstack([mesh.points, coordinates.dat.data_ro_with_halos])
         _, first, which = np.unique(points, axis=0, return_index=True, return_inverse=True)
         numbers = first[which.ravel()[len(mesh.points) :]]
-        self._nodes = coordinates.function_space().cell_node_list
-        self.vertices = numbers[self._nodes]
+        self.vertices = numbers[coordinates.function_space().cell_node_list]
         self.cells = find_rows(mesh.cells, self.vertices)
         if self.domain.comm.allreduce(bool((self.cells < 0).any())):
             raise InputError("the Firedrake mesh was moved while tcoerce was using it")
@@ -53,15 +53,19 @@ class Partition:
             result[cells] = values
         return result
 
-    def cell_tensor(self, values: Array) -> Any:
-        """The piecewise constant Function with the matrices (cells, d, d)."""
-        return _filled(fd.TensorFunctionSpace(self.domain, "DG", 0), values[self.cells, None])
+    def cellwise(self, values: Array) -> Any:
+        """The piecewise constant Function with these numbers (cells,) or matrices (cells, d, d)."""
+        make = fd.FunctionSpace if values.ndim == 1 else fd.TensorFunctionSpace
+        return _filled(make(self.domain, "DG", 0), values[self.cells, None])
+
+    @cached_property
+    def positions(self) -> Array:
+        """Where each of `vertices` stands in its row of ``mesh.cells``."""
+        return (self.vertices[:, :, None] == self.mesh.cells[self.cells, None, :]).argmax(axis=2)
 
     def indicator(self, facets: Array) -> Any:
         """The Function that is 1 on these facets of the mesh and 0 on the others."""
-        ours = self.mesh.cells[self.cells]
-        position = (self.vertices[:, :, None] == ours[:, None, :]).argmax(axis=2)
-        opposite = self.mesh.facets.of_cell[self.cells[:, None], position]
+        opposite = self.mesh.facets.of_cell[self.cells[:, None], self.positions]
         return _filled(fd.FunctionSpace(self.domain, "HDiv Trace", 0), np.isin(opposite, facets))
 
 

@@ -1,0 +1,78 @@
+"""The matrices of a macro-element by way of the broken polynomials on its pieces.
+
+Inside a kernel, the change of basis of Walkington's element takes minutes to compile. So the forms
+are assembled on discontinuous Lagrange elements, which compile in seconds, and that matrix B is
+restricted to X_h as PᵀBP. The columns of P are the basis of X_h at the Lagrange nodes.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import scipy.sparse
+from petsc4py import PETSc
+
+from tcoerce.arrays import Array
+from tcoerce.case.model import is_ufl
+from tcoerce.elements.quadrature import Rule
+from tcoerce.elements.space import Space
+from tcoerce.engines.firedrake.director import moved
+from tcoerce.engines.firedrake.integrals import Integrals
+from tcoerce.engines.firedrake.meshes import Partition
+from tcoerce.engines.firedrake.rows import Rows
+from tcoerce.forms import Integral
+
+
+class BrokenIntegrals:
+    """The matrices on ``space``, whose Firedrake mesh is ``domain``."""
+
+    def __init__(self, space: Space, rows: Rows, domain: Any) -> None:
+        self._space, self._rows, self._domain = space, rows, domain
+        self._partition = partition = Partition(space.pieces.simplices)
+        h = partition.cellwise(np.repeat(space.pieces.mesh.diameters, space.pieces.per_cell))
+        self._broken = fd.FunctionSpace(partition.domain, "DG", space.element.degree)
+        self._integrals = Integrals(partition, self._broken, h)
+
+    def matrix(self, integral: Integral, facets: Array | None, director: Any) -> Any:
+        """As `Integrals.matrix`."""
+        pieces = self._space.pieces
+        if not is_ufl(director):
+            director = np.repeat(director, pieces.per_cell, axis=0)
+        elif integral.uses_director:
+            director = moved(director, self._domain, self._partition.domain)
+        if facets is None:
+            P = self._everywhere
+        else:
+            holders, local = pieces.at_boundary(facets)
+            P, facets = self._basis(holders), pieces.simplices.facets.of_cell[holders, local]
+        product = self._integrals.matrix(integral, facets, director).ptap(P)
+        return product.duplicate(copy=True)  # the product itself keeps B and BP alive
+
+    @cached_property
+    def _everywhere(self) -> Any:
+        return self._basis(np.arange(len(self._space.pieces)))
+
+    def _basis(self, pieces: Array) -> Any:
+        """P, with empty rows outside these pieces."""
+        space, partition = self._space, self._partition
+        ours = np.flatnonzero(np.isin(partition.cells[: partition.domain.cell_set.size], pieces))
+        shape = self._broken.dof_dset.size, space.size
+        block = scipy.sparse.csr_array(shape)
+        if len(ours):
+            duals = self._broken.finat_element.fiat_equivalent.dual_basis()
+            nodes = np.array([next(iter(dual.get_point_dict())) for dual in duals])
+            nodes = np.column_stack([1 - nodes.sum(axis=1), nodes])
+            barycentric = nodes @ np.eye(nodes.shape[1])[partition.positions[ours]]
+            rule = Rule(space.pieces, partition.cells[ours], barycentric, np.empty(0))
+            values, rows, columns = np.broadcast_arrays(
+                space.jet(rule)(),
+                self._broken.cell_node_list[ours, :, None],
+                space.dofs[rule.cells, None, :],
+            )
+            block = scipy.sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), shape)
+        csr = block.indptr.astype(PETSc.IntType), block.indices.astype(PETSc.IntType), block.data
+        sizes = (shape[0], None), self._rows.sizes
+        return PETSc.Mat().createAIJ(sizes, csr=csr, comm=self._rows.comm)

@@ -1,0 +1,133 @@
+"""Runs on two ranks, each in processes of its own."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tcoerce import parallel
+from tcoerce.stack.diagnosis import OPEN_MPI
+
+mpi = pytest.mark.firedrake
+
+
+def on_two_ranks(*arguments):
+    # A hang fails by the time limit, which also has to cover compiling the forms.
+    command = ["mpiexec", "-n", "2", sys.executable, *map(str, arguments)]
+    environment = {**os.environ, **OPEN_MPI}
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=900)
+
+
+@mpi
+def test_one_and_two_ranks_give_the_same_report(command, case_file):
+    equation = "k = 10\nalpha = 0.01\nbeta = 0.005\nboundary = {left = 'hard', '*' = 'soft'}"
+    path = case_file('shape = "rectangle"\ncells = 3', equation)
+    one = command("report", path, "--json", "--engine", "firedrake").json
+    done = on_two_ranks("-m", "tcoerce", "report", path, "--json", "--cross-check")
+    assert done.returncode == 0, done.stderr
+    two = json.loads(done.stdout)
+    assert (two["engine"], two["dofs"]) == ("firedrake", one["dofs"])
+    assert (two["status"], two["index"]) == ("accepted", one["index"])
+    assert two["eigenvalues"] == pytest.approx(one["eigenvalues"], rel=1e-8)
+    for key in ("constants", "beta", "eta_min"):
+        assert two[key] == pytest.approx(one[key], rel=1e-5)
+
+
+DISTRIBUTED = """
+import firedrake as fd, numpy as np, tcoerce
+from tcoerce import forms, spectra
+from tcoerce.custom import custom_problem
+from tcoerce.elements.assembly import assemble
+
+def check_integrals(found, form):
+    algebra = found.algebra
+    assert 0 < algebra.owned.stop - algebra.owned.start < algebra.size
+    x = np.random.default_rng(0).standard_normal((algebra.size, 2))
+    for _, integral in form:
+        facets = found.facets.get(integral.where)
+        if integral.where == forms.CELLS or facets is not None:
+            expected = assemble(found.space, integral, facets, found.director) @ x
+            error = algebra.gather(found.matrix([(1, integral)]) @ x[algebra.owned]) - expected
+            assert abs(error).max() < 1e-11 * abs(expected).max(), integral
+
+mesh = fd.UnitSquareMesh(5, 4)
+case = tcoerce.Case(mesh, k=10, alpha=0.01, director=(1, 2), boundary={1: "hard", "*": "soft"})
+found = tcoerce.assemble(case)
+check_integrals(found, found.forms.E(1) + found.forms.N)
+box = tcoerce.assemble(tcoerce.Case(tcoerce.Box((2, 1, 1), h=1), k=5, alpha=0.01))
+check_integrals(box, forms.MASS + box.forms.S)
+
+robin = case.replace(boundary="impedance", theta=1)
+lowest = tcoerce.spectrum(robin, 1, full=True).eigenvalues[0]
+assert abs(lowest - (0.5094571573 - 3.9628971230j)) < 1e-5, lowest
+
+space = fd.FunctionSpace(fd.UnitSquareMesh(16, 16), "P", 2)
+u, v = fd.TrialFunction(space), fd.TestFunction(space)
+soft = fd.DirichletBC(space, 0, "on_boundary")
+problem = custom_problem(fd.inner(fd.grad(u), fd.grad(v)) * fd.dx, u * v * fd.dx, 10, bcs=soft)
+pairs = spectra.eigenpairs(problem, 1)
+assert abs(pairs.values[0] / (2 * np.pi**2) - 1) < 1e-4
+assert abs(fd.norm(problem.to_function(pairs.vectors[:, 0])) - 1) < 1e-10
+"""
+
+
+@mpi
+def test_distributed_objects():
+    done = on_two_ranks("-c", DISTRIBUTED)
+    assert done.returncode == 0, done.stderr
+
+
+FAILING = """
+import sys
+from tcoerce import errors, parallel
+from tcoerce.cli import main, spectrum
+
+def run(arguments):
+    comm = parallel.world()
+    def fail():
+        raise {error}
+    {where}
+    comm.barrier()
+
+spectrum.run = run
+sys.exit(main.main(["spectrum", "case.toml"]))
+"""
+
+
+@mpi
+@pytest.mark.parametrize(
+    ("error", "where", "status", "words"),
+    [
+        ("errors.InputError('bad luck')", "fail()", 2, "tcoerce: bad luck"),
+        ("errors.InputError('bad luck')", "comm.rank and fail()", 2, "tcoerce: bad luck"),
+        ("ZeroDivisionError('a bug')", "comm.rank or fail()", 1, "ZeroDivisionError: a bug"),
+        ("errors.LostCoercivityError(1, 2)", "parallel.on_root(fail)", 2, "coercivity is lost"),
+    ],
+)
+def test_an_error_ends_all_ranks_and_is_printed_once(error, where, status, words):
+    done = on_two_ranks("-c", FAILING.format(error=error, where=where))
+    assert (done.returncode, done.stderr.count(words)) == (status, 1), done.stderr
+
+
+@mpi
+def test_the_embedded_engine_refuses_two_ranks(case_file):
+    done = on_two_ranks("-m", "tcoerce", "spectrum", case_file(), "--engine", "embedded")
+    assert (done.returncode, done.stdout, done.stderr.count("one process")) == (2, "", 1)
+
+
+@pytest.mark.parametrize(("rank", "size", "ranks"), [("1", "3", 3), ("", "3", 1), ("0", "x", 1)])
+def test_launcher_variables_count_only_when_they_make_sense(rank, size, ranks, monkeypatch):
+    monkeypatch.setenv("PMI_RANK", rank)
+    monkeypatch.setenv("PMI_SIZE", size)
+    assert (parallel.ranks(), parallel.is_root()) == (ranks, ranks == 1)
+
+
+@mpi
+def test_the_launcher_of_another_mpi_is_named(monkeypatch):
+    parallel.world()
+    monkeypatch.setenv("PMI_RANK", "0")
+    monkeypatch.setenv("PMI_SIZE", "2")
+    with pytest.raises(parallel.EngineError, match="announces 2 processes, but MPI connects 1"):
+        parallel.world()

@@ -25,7 +25,7 @@ from tcoerce.reports import latex, sheets
 from tcoerce.reports.record import Record
 
 TITLE = "<b>50% & $x_1</b>"
-CASE = Case(Rectangle(cells=4), k=10, alpha=ALPHA, beta=0.005, title=TITLE)
+CASE = Case(Rectangle(cells=2), k=10, alpha=ALPHA, beta=0.005, title=TITLE)
 RECORD = Record({"title": TITLE}, "embedded", {"tcoerce": "1"}, "tcoerce report report.json")
 
 
@@ -63,7 +63,9 @@ def test_the_page_in_a_browser(saved, tmp_path):
             root.scrollWidth <= root.clientWidth]) }; f.src = 'report.html'</script>"""
     (tmp_path / "probe.html").write_text(probe)
     (tmp_path / "report.html").write_text(page, encoding="utf-8")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync", "--allow-file-access-from-files", "--dump-dom"] + ["--no-sandbox"] * (os.geteuid() == 0)
+    off = "gpu quic background-networking component-update sync"
+    flags = ["--headless", "--no-first-run", "--allow-file-access-from-files", "--dump-dom"]
+    flags += [f"--disable-{name}" for name in off.split()] + ["--no-sandbox"] * (os.geteuid() == 0)
     profile, address = f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "probe.html").as_uri()
     dom = run("chromium", *flags, profile, address, folder=tmp_path)
     seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.S)[1]))
@@ -74,7 +76,7 @@ def test_the_latex_compiles(saved, tmp_path):
     shutil.copytree(saved[1], tmp_path, dirs_exist_ok=True)
     assert typeset(tmp_path, "report").split("\n")[0].strip() == TITLE
     inputs = "\n\n".join(rf"\noindent\input{{{p.name}}}" for p in tmp_path.glob("*-table-*.tex"))
-    preamble = r"\documentclass{article}\textwidth=16cm\begin{document}"
+    preamble = r"\documentclass{article}\textwidth=15cm\begin{document}"
     (tmp_path / "paper.tex").write_text(rf"{preamble}{inputs}\end{{document}}")
     assert "0.29" in typeset(tmp_path, "paper")
 
@@ -97,8 +99,8 @@ def test_the_title_is_as_typed_in_figures_and_csv(saved):
 
 def test_csv_has_full_precision_and_no_formula(saved):
     report, folder = saved
-    frame = pandas.read_csv(folder / "report.csv", index_col=0, float_precision="round_trip")
-    assert frame.value["gamma"] == report.constants.gamma
+    frame = pandas.read_csv(folder / "report.csv", index_col=0, dtype=str)
+    assert float(frame.value["gamma"]) == report.constants.gamma
     risky = pandas.DataFrame({"name": ["=1+1", " @a", "b"], "z": [-1 + 2j, 0, 0]})
     lines = sheets.csv_text(risky, replace(RECORD, case={"title": "-x"})).splitlines()
     assert lines[0].startswith("name,z_real,z_imag,title") and lines[2].startswith("' @a")
@@ -160,6 +162,14 @@ def test_a_solution_is_saved_with_its_field(tmp_path):
     assert "must be given again" in page
 
 
+def test_a_ledger_is_saved_with_its_witness(command, tmp_path, engine):
+    claim = "beta-threshold-published"
+    flags = ("--claim", claim, "--cells", 2, "--engine", engine, "--out", tmp_path)
+    assert command("verify", *flags).status == 0
+    assert tcoerce.Field.load(tmp_path / f"verify-field-{claim}.npz").coefficients.any()
+    assert f"--claim {claim}" in pandas.read_csv(tmp_path / "verify.csv").record[0]
+
+
 def test_a_solid_is_drawn(tmp_path):
     result = tcoerce.spectrum(Case(tcoerce.Box(cells=1), k=5, alpha=ALPHA), 1, engine="embedded")
     assert "slice at half the height" in tcoerce.save(result, tmp_path).read_text(encoding="utf-8")
@@ -168,7 +178,7 @@ def test_a_solid_is_drawn(tmp_path):
 def test_a_folder_is_shared_and_holds_nothing_stale(command, case_file, tmp_path):
     path = case_file()  # the user's own case.toml, in the output folder
     typed = path.read_bytes()
-    assert command("report", path, "--out", tmp_path).status == 0
+    assert command("report", path, "--cells", 2, "--out", tmp_path).status == 0
     accepted = (tmp_path / "mesh.msh").read_bytes()
     assert command("spectrum", path, "--count", 1, "--out", tmp_path).status == 0
     assert ((tmp_path / "mesh.msh").read_bytes(), path.read_bytes()) == (accepted, typed)

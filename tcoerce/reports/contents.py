@@ -23,6 +23,9 @@ from tcoerce.solving.solution import Refusal, Solution
 from tcoerce.sweeps.axes import THRESHOLDS, is_map
 from tcoerce.sweeps.plane import compute_plane
 from tcoerce.sweeps.result import Sweep
+from tcoerce.theorems.catalogue import CLAIMS
+from tcoerce.theorems.ledger import Ledger
+from tcoerce.theorems.trend import LEAST_LEVELS
 
 _MOST_FIELDS = 6
 _BELOW_K = 20  # eigenvalues shown below k²
@@ -56,6 +59,8 @@ def contents_of(result: Result) -> Contents:
             return _sweep(result)
         case Solution():
             return _solution(result)
+        case Ledger():
+            return _ledger(result)
         case Refusal():
             mesh = result.acceptance.discretisation.mesh
             return Contents("solve", mesh, list(_meshes(mesh, result.acceptance.history)))
@@ -154,6 +159,19 @@ def _solution(solution: Solution) -> Contents:
     return Contents(
         "solve", solution.mesh, pictures, frames, {"u": u}, " --force" * solution.forced
     )
+
+
+def _ledger(ledger: Ledger) -> Contents:
+    rows = [{"id": claim.id, **row} for claim in ledger.claims for row in claim.evidence["levels"]]
+    shown, pictures = dict(list(ledger.witnesses.items())[:_MOST_FIELDS]), []
+    if shown:
+        draw, size = partial(drawings.gallery, fields=shown), drawings.gallery_size(len(shown))
+        pictures.append(Picture("witnesses", "Witnesses against the claims that fail.", draw, size))
+    options = "" if len(ledger.meshes) <= LEAST_LEVELS else f" --levels {len(ledger.meshes)}"
+    if len(ledger.claims) < len(CLAIMS):
+        options += "".join(f" --claim {claim.id}" for claim in ledger.claims)
+    frames = {"evidence": pandas.DataFrame(rows)} if rows else {}
+    return Contents("verify", None, pictures, frames, ledger.witnesses, options)
 
 
 def _eigenfunctions(result: Report | Spectrum, shown: range, what: str) -> Picture:

@@ -62,12 +62,12 @@ def gamma_against_beta(
 
 def gallery_size(count: int) -> tuple[float, float]:
     """The size of a figure for `gallery`."""
-    return (4.8, 3.2) if count <= 2 else (7.2, 2.3 * math.ceil(count / 3) + 0.2)
+    return (4.8, 3.2) if count <= 2 else (7.2, {3: 2.7, 4: 2.2}.get(count, 4.8))
 
 
 def gallery(figure: Figure, fields: Mapping[str, Field]) -> None:
     """Functions side by side under their labels, each on its own scale."""
-    columns = min(len(fields), 3)
+    columns = len(fields) if len(fields) <= 4 else 3
     for place, (label, field) in enumerate(fields.items(), 1):
         ax = figure.add_subplot(math.ceil(len(fields) / columns), columns, place)
         field.plot(ax)
@@ -106,14 +106,19 @@ def mesh(figure: Figure, shown: Mesh) -> None:
 
 
 def history(figure: Figure, rows: Sequence[Row]) -> None:
-    """The constants that decide acceptance, against the unknowns of each mesh tried."""
-    ax, dofs = figure.subplots(), [row.dofs for row in rows]
-    for name, colour in (("gamma0", _BLUE), ("inf_sup", "#d55e00")):
-        values = np.array([getattr(row, name) for row in rows], dtype=float)
-        if np.isfinite(values).any():
-            ax.plot(dofs, values, "o-", color=colour, markersize=4, label=LABELS[name])
-    lower, upper = rows[-1].gamma0_lower, rows[-1].gamma0_upper
-    if lower is not None and upper is not None:
-        ax.axhspan(lower, upper, color=_GREY, alpha=0.4, label=r"continuous $\gamma_0$")
-    ax.set(xscale="log" if dofs[-1] > 10 * dofs[0] else "linear", xlabel="unknowns")
-    ax.legend(frameon=False)
+    """How the constants that decide acceptance approach their limits, over the meshes tried."""
+    ax, dofs, last = figure.subplots(), np.array([row.dofs for row in rows]), rows[-1]
+    gamma0, inf_sup = np.array([(row.gamma0, row.inf_sup) for row in rows], dtype=float).T
+    curves = {"inf-sup, from that of the last mesh": abs(inf_sup[:-1] / (last.inf_sup or 1) - 1)}
+    if last.gamma0_lower is not None and last.gamma0_upper:
+        farthest = np.maximum(abs(gamma0 - last.gamma0_lower), abs(gamma0 - last.gamma0_upper))
+        curves[r"$\gamma_0$, from the continuous one (at most)"] = farthest / last.gamma0_upper
+    elif last.gamma0:
+        curves[r"$\gamma_0$, from that of the last mesh"] = abs(gamma0[:-1] / last.gamma0 - 1)
+    for (label, distance), colour in zip(curves.items(), ("#d55e00", _BLUE), strict=False):
+        if (distance > 0).any():
+            ax.semilogy(dofs[: len(distance)], distance, "o-", c=colour, ms=4, label=label)
+    scale = "log" if dofs[-1] > 10 * dofs[0] else "linear"
+    ax.set(xscale=scale, xlabel="unknowns", ylabel="relative distance")
+    if ax.lines:
+        ax.legend(frameon=False)

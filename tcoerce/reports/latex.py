@@ -10,7 +10,8 @@ from tcoerce.reports.record import Record
 from tcoerce.reports.tex_text import cell, prose, verbatim
 
 _PROSE = 32  # characters; a column with a longer entry wraps
-_LINE = 100  # characters that fit across the page
+_CROWDED = 50  # characters; the other columns never take more than this from those that wrap
+_LONG = 30  # lines; a longer table may break across pages
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lmodern}}{}
 \usepackage[margin=22mm]{geometry}
@@ -18,6 +19,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{1ex}
 \setlength{\LTleft}{0pt}
+\setcounter{LTchunksize}{2100}
 \raggedright
 \begin{document}"""
 
@@ -36,14 +38,11 @@ def document_text(document: Document, figures: Sequence[tuple[str, str]], record
         *map(prose, document.paragraphs),
     ]
     for table in document.tables:
-        parts += [
-            rf"\subsection*{{{prose(table.title)}}}",
-            rf"{{\small{_tabular(table, 'longtable')}}}",
-        ]
+        length = sum(1 + len(cell_text(row[-1])) // 50 for row in table.rows)
+        body = _tabular(table, "longtable" if length > _LONG else "tabular")
+        parts += [rf"\subsection*{{{prose(table.title)}}}", rf"{{\small{body}\par}}"]
     for name, caption in figures:
-        picture = (
-            rf"\includegraphics[width=.85\linewidth,height=.4\textheight,keepaspectratio]{{{name}}}"
-        )
+        picture = rf"\includegraphics[scale=.9]{{{name}}}"
         parts.append(
             rf"\bigskip\begin{{minipage}}{{\linewidth}}{picture}\par\small {prose(caption)}"
             r"\end{minipage}"
@@ -60,9 +59,9 @@ def _tabular(table: Table, environment: str) -> str:
     lengths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     wide = [size > _PROSE and any(isinstance(row[j], str) for row in table.rows)
             for j, size in enumerate(lengths)]  # fmt: skip
-    taken = sum(3 if wraps else size + 3 for size, wraps in zip(lengths, wide, strict=True))
-    share = max(1 - taken / _LINE, 0.3) / max(sum(wide), 1)
-    columns = "".join(rf"p{{{share:.2f}\linewidth}}" if wraps else "l" for wraps in wide)
+    taken = sum(size + 1 for size, wraps in zip(lengths, wide, strict=True) if not wraps)
+    room = rf"\linewidth-{0.53 * min(taken, _CROWDED):.1f}em-{2 * len(wide)}\tabcolsep"
+    columns = "".join(rf"p{{\dimexpr({room})/{sum(wide)}\relax}}" if w else "l" for w in wide)
     head, *body = (
         " & ".join(
             rf"\raggedright {cell(text)}" if wraps else cell(text)
@@ -71,8 +70,7 @@ def _tabular(table: Table, environment: str) -> str:
         + r" \tabularnewline"
         for row in rows
     )
-    rule = r"\hline\endhead" if environment == "longtable" else r"\hline"
-    lines = [rf"\begin{{{environment}}}{{{columns}}}", r"\hline", head, rule, *body, r"\hline"]
+    lines = [rf"\begin{{{environment}}}{{{columns}}}", r"\hline", head, r"\hline", *body, r"\hline"]
     return "\n".join([*lines, rf"\end{{{environment}}}"])
 
 

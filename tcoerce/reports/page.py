@@ -39,7 +39,8 @@ def page_text(
     tables = [f"<h2>{escape(each.title)}</h2>{html.table(each)}" for each in document.tables]
     pictures = "".join(_figure(*figure) for figure in figures)
     gallery = [f'<h2>Figures</h2><div class="figures">{pictures}</div>'] if figures else []
-    parts += [*gallery, *tables] if figures and figures[0][2] else [*tables, *gallery]
+    leads = bool(figures) and figures[0][2]  # a map or a solution is the result itself
+    parts += [*gallery, *tables] if leads else [*tables, *gallery]
     if document.notes:
         parts += ["<h2>Notes</h2>", html.notes(document)]
     parts += ["<h2>Repeating this run</h2>", f"<pre>{escape(record.repeat)}</pre>"]

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tcoerce import limits
+from tcoerce.acceptance import continuous
 from tcoerce.acceptance.criterion import RESONANCE
 from tcoerce.acceptance.level import Level
 from tcoerce.acceptance.loop import accept
@@ -58,10 +59,15 @@ def accept_hardest(
 def _clear_of_resonance(discretisation: Discretisation) -> float:
     """k or a little more: next to a resonance, a relative tolerance would ask for any mesh."""
     problem = Level(discretisation, follow=False).problem
-    margins = {}
+    enclosure, margins = None, {}
+    if continuous.why_estimated(discretisation) is None:  # a coarse mesh misplaces the resonances
+        rough = discretisation.case.replace(k=_NUDGES[-1] * problem.k, tolerance=0.1)
+        enclosure = continuous.certain_enclosure(discretisation.with_case(rough))
     for nudge in reversed(_NUDGES):
         near = problem.at(k=nudge * problem.k)
         margins[near.k] = min(stability.gamma0(near).value, stability.inf_sup(near).value)
+        if enclosure is not None:
+            margins[near.k] = min(margins[near.k], enclosure.gamma0(near.k)[1])
     return min(k for k, margin in margins.items() if margin >= max(margins.values()) / 2)
 
 

@@ -25,7 +25,7 @@ def series(case: tcoerce.Case, meshes: tuple[int, ...], engine: str) -> pandas.D
     """The errors on each mesh. The coarse ones need not be accepted, so the solve is forced."""
     rows = []
     for cells in meshes:
-        on_mesh = case.replace(domain=tcoerce.Rectangle(cells=cells))
+        on_mesh = case.replace(domain=tcoerce.Rectangle(cells=cells), source=tcoerce.PlaneWave())
         solution = tcoerce.solve(on_mesh, force=True, engine=engine)
         estimate = solution.error_estimate
         rows.append(
@@ -49,8 +49,11 @@ def main(out: Path, small: bool = False, engine: str = "auto") -> None:
         for element in RATES:
             # Finer meshes serve only as evidence, which this small budget keeps cheap.
             fixed = case.replace(element=element, form=form, adapt=False, max_dofs=3_000)
-            table = series(fixed.replace(source=tcoerce.PlaneWave()), meshes, engine)
-            labels = dict(k=k, beta=beta, boundary=boundary, form=form, element=element)
+            table = series(fixed, meshes, engine)
+            if abs(table.rate.diff().iloc[-1]) > 0.2:  # near a resonance, pollution lasts longer
+                further = series(fixed, (meshes[-1], 2 * meshes[-1]), engine)
+                table = pandas.concat([table, further[1:]], ignore_index=True)
+            labels = {"k": k, "beta": beta, "boundary": boundary, "form": form, "element": element}
             tables.append(pandas.DataFrame(labels | dict(table) | {"theorem": theorem}))
     table = pandas.concat(tables, ignore_index=True)
     common.save(out, "convergence", table, plot(table[table.form == "published"]))
@@ -72,13 +75,13 @@ def plot(table: pandas.DataFrame) -> Figure:
                 guide = 0.4 * runs.H2.iloc[-1] * (cells[-1] / cells) ** rate
                 ax.loglog(cells, guide, "--", color="grey")
                 ax.text(
-                    cells.prod() ** 0.5, guide[1] * 0.8, f"$h^{rate}$", color="grey", ha="right"
+                    cells.prod() ** 0.5, guide[1] * 0.35, f"$h^{rate}$", color="grey", ha="right"
                 )
         ax.set(title=f"{boundary}, k = {k}", xlabel="cells a side", ylabel="H² error")
-        ax.set_xticks(panel.cells.unique(), panel.cells.unique())
+        ax.set_xticks(table.cells.unique(), table.cells.unique())
         ax.minorticks_off()
         ax.label_outer()
-    axes[0, 0].legend(fontsize="small", frameon=False)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 

@@ -17,13 +17,13 @@ from tcoerce.dispersion import wavenumber
 from tcoerce.geometry.refine import refine
 
 ALPHA, BETA = 1e-2, 5e-3
-# The right half of the wall: a cavity of 0.6 × 1.2, 0.15 thick, with a mouth of 0.5 at the bottom.
-HALF = [(0.3, 0.6), (0.3, -0.6), (0.25, -0.6), (0.25, -0.75), (0.45, -0.75), (0.45, 0.75)]
+# The right half of the wall: a cavity of 0.6 × 1.2, 0.15 thick, with a mouth of 0.46 below.
+HALF = [(0.3, 0.6), (0.3, -0.6), (0.23, -0.6), (0.23, -0.75), (0.45, -0.75), (0.45, 0.75)]
 WALL = np.array(HALF + [(-x, y) for x, y in reversed(HALF)])
-MOUTH = WALL[abs(WALL[:, 0]) == 0.25]
+MOUTH = WALL[abs(WALL[:, 0]) == 0.23]
 SQUARE = 2.2 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
 CAVITY = np.stack(np.meshgrid(np.linspace(-0.29, 0.29, 30), np.linspace(-0.59, 0.59, 60)), axis=-1)
-ANGLES = (2, 4, 7, 12, 20, 35, 60)
+ANGLES = (1, 2, 4, 8, 15, 30, 60)
 
 
 def graded(h: float, depth: int) -> tcoerce.Mesh:
@@ -46,7 +46,7 @@ def scatter(case: tcoerce.Case, degrees: float, engine: str) -> tuple[tcoerce.So
 
 
 def main(out: Path, small: bool = False, engine: str = "auto") -> None:
-    sizes = [(0.6, 8), (0.5, 10)] if small else [(0.5, 10), (0.35, 12), (0.25, 14)]
+    sizes = [(0.45, 12), (0.35, 12)] if small else [(0.45, 12), (0.3, 14), (0.2, 16)]
     meshes = [graded(*size) for size in sizes]
     case = tcoerce.Case(
         meshes[-1],
@@ -78,7 +78,7 @@ def main(out: Path, small: bool = False, engine: str = "auto") -> None:
     figure = Figure(figsize=(8, 6.6), layout="constrained")
     *maps, curve = figure.subplots(2, 2).flat
     panels = {
-        f"|eigenmode|, λ = {eigenvalue.real:.2f} − {-eigenvalue.imag:.3f}i": modes.eigenfunction(0),
+        f"|eigenmode|, λ = {eigenvalue.real:.2f} − {-eigenvalue.imag:.4f}i": modes.eigenfunction(0),
         "|scattered wave|, n = (1, 0)": fields[0],
         "|scattered wave|, n = (0, 1)": fields[90],
     }

@@ -98,13 +98,13 @@ def test_errors_are_the_norms_of_the_difference():
 
 def test_a_manufactured_solution_converges_with_an_absorber():
     keys = {
-        "source": tcoerce.Formula(exact="exp(i*x*y) / (2 + sin(3*x + y))"),
+        "source": tcoerce.Formula(exact="exp(3*i*x*y)"),
         "absorber": tcoerce.Absorber(radius=0.5, width=0.7),
         "beta": BETA,
         "director": (1, 2),
         "boundary": "hard",
     }
-    coarse, fine = (on_its_mesh(square(n, **keys)).errors.H2 for n in (6, 12))
+    coarse, fine = (on_its_mesh(square(n, **keys)).errors.H2 for n in (8, 16))
     assert np.log2(coarse / fine) == pytest.approx(4, abs=0.2)
 
 

@@ -14,7 +14,7 @@ from typing import Literal
 from tcoerce import limits, progress
 from tcoerce.acceptance.criterion import ACCEPTED, judge_settling, judge_spectrum
 from tcoerce.acceptance.estimator import mark, squared_indicators
-from tcoerce.acceptance.level import Level, must_settle
+from tcoerce.acceptance.level import Level, inf_sup_decays, must_settle
 from tcoerce.acceptance.loop import MAX_LEVELS, accept
 from tcoerce.acceptance.records import Acceptance
 from tcoerce.discretisation import Discretisation, discretise
@@ -27,6 +27,8 @@ from tcoerce.solving.system import DiscreteSolution, solve_on
 _AIM = 0.6  # of the accuracy, since the estimate falls short where the solution is singular
 _ROUNDING_SHARE = 0.1  # of the estimate; each refinement multiplies rounding by up to 16
 _GROWTH = 4  # of the unknowns between two comparisons, at most
+_COST = {2: 1, 3: 4}  # of an unknown of the finer mesh against max_dofs: 3D factors are far denser
+_WORTH_CHECKING = {2: 12_000, 3: 1_500}  # unknowns, where the true error is known anyway
 
 Stop = Literal["reached", "fixed mesh", "max_dofs", "round-off", "levels"]
 
@@ -102,7 +104,8 @@ def _step(solution: DiscreteSolution, estimate: Norms | None, compared: bool = T
 def _compared_with_finer(solution: DiscreteSolution) -> tuple[Norms | None, float]:
     """The distance from the solution on the refined mesh, and the relative rounding in that."""
     on = solution.discretisation
-    mesh = _check_mesh(on, on.mesh)
+    wanted = solution.errors is None or on.algebra.size <= _WORTH_CHECKING[on.mesh.dimension]
+    mesh = _check_mesh(on, on.mesh) if wanted else None
     if mesh is None:
         return None, _relative(norms(solution.noise), solution) or 0.0
     finer = _solved(on, mesh)[1]
@@ -142,7 +145,7 @@ def _advance(
         mesh = refine(on.mesh, None if case.refinement == "uniform" else mark(indicators))
         # A solution whose error could not be told would be no gain.
         known = solution.forcing.exact is not None
-        if not (_fits(on, mesh) if known else _check_mesh(on, mesh)):
+        if not (_fits(on, mesh, case.max_dofs) if known else _check_mesh(on, mesh)):
             break
         if level is not None:
             history.append(_step(solution, None, compared=False))
@@ -157,15 +160,16 @@ def _solved(like: Discretisation, mesh: Mesh) -> tuple[Level, DiscreteSolution]:
 
 def _check_mesh(like: Discretisation, mesh: Mesh) -> Mesh | None:
     """The uniform refinement of a mesh, if the budget has room for it."""
-    if not _fits(like, mesh, times=2):
+    budget = like.case.max_dofs // _COST[mesh.dimension]
+    if not _fits(like, mesh, budget // 2):
         return None
     finer = refine(mesh, None)
-    return finer if _fits(like, finer) else None
+    return finer if _fits(like, finer, budget) else None
 
 
-def _fits(like: Discretisation, mesh: Mesh, times: int = 1) -> bool:
+def _fits(like: Discretisation, mesh: Mesh, budget: int) -> bool:
     limit = limits.MAX_DOFS_PER_RANK[mesh.dimension] * like.algebra.ranks
-    return times * count_dofs(mesh, like.space.element) <= min(like.case.max_dofs, limit)
+    return count_dofs(mesh, like.space.element) <= min(budget, limit)
 
 
 def _still_accepted(level: Level, earlier: Acceptance) -> bool:
@@ -178,6 +182,9 @@ def _still_accepted(level: Level, earlier: Acceptance) -> bool:
             return False
     if not must_settle(level.discretisation):
         return True
-    before = Level(earlier.discretisation, follow=True).gauge.value
+    if earlier.inf_sup is None or inf_sup_decays(earlier.discretisation):
+        before = Level(earlier.discretisation, follow=True).gauge.value
+    else:
+        before = earlier.inf_sup.value
     change = abs(level.gauge.value - before) / max(level.gauge.value, before)
     return judge_settling(level.gauge, change, case.k, case.tolerance) is ACCEPTED

@@ -12,7 +12,7 @@ from tcoerce.arrays import Array
 from tcoerce.elements.pieces import Pieces
 from tcoerce.elements.quadrature import Rule, simplex_rule
 
-TOLERANCE = 1e-11  # of ∫|f|
+_TOLERANCE = 1e-9  # of ∫|f|, for the lower of two rules
 _MAX_EXTRA_POINTS = 3_000_000  # where f jumps, no subdivision reaches the tolerance
 _MAX_ROUNDS = 60
 _POINTS_PER_RULE = 20_000
@@ -88,7 +88,7 @@ def subdivide(
     measures = _measure(parts, f, degree)
     for _ in range(_MAX_ROUNDS):
         sizes, errors = measures
-        if errors.sum() <= TOLERANCE * sizes.sum():
+        if errors.sum() <= _TOLERANCE * sizes.sum():
             break
         rough = errors >= errors.mean() / 2
         if len(parts) + rough.sum() > budget:

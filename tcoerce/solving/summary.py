@@ -90,7 +90,7 @@ def _stability(acceptance: Acceptance) -> str:
 
 def _accuracy(outcome: Outcome) -> str:
     case, last = outcome.solution.discretisation.case, outcome.history[-1]
-    budget = f"max_dofs = {case.max_dofs:,} or the limit on size"
+    budget = f"what max_dofs = {case.max_dofs:,} and the limit on size allow"
     if last.best_known is None:
         return (
             f"The error was not estimated, because the refined mesh that this takes would exceed "

@@ -46,7 +46,7 @@ def scatter(case: tcoerce.Case, degrees: float, engine: str) -> tuple[tcoerce.So
 
 
 def main(out: Path, small: bool = False, engine: str = "auto") -> None:
-    sizes = [(0.45, 12), (0.35, 12)] if small else [(0.45, 12), (0.3, 14), (0.2, 16)]
+    sizes = [(0.35, 12), (0.3, 13)] if small else [(0.45, 12), (0.3, 14), (0.2, 16)]
     meshes = [graded(*size) for size in sizes]
     case = tcoerce.Case(
         meshes[-1],

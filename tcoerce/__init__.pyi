@@ -19,7 +19,9 @@ from .case.model import Case as Case
 from .case.sources import Formula as Formula
 from .case.sources import Gaussian as Gaussian
 from .case.sources import PlaneWave as PlaneWave
+from .custom import custom_problem as custom_problem
 from .elements.field import Field as Field
+from .errors import EngineError as EngineError
 from .errors import InputError as InputError
 from .errors import LostCoercivityError as LostCoercivityError
 from .errors import NotAcceptedError as NotAcceptedError
@@ -27,8 +29,15 @@ from .errors import SingularShiftError as SingularShiftError
 from .errors import SolverError as SolverError
 from .errors import TcoerceError as TcoerceError
 from .geometry.mesh import Mesh as Mesh
+from .geometry.refine import refine as refine
+from .geometry.saving import save_mesh as save_mesh
 from .problem import Problem as Problem
+from .reports.saving import save as save
 from .solving.solution import Solution as Solution
 from .solving.solution import solve as solve
+from .sweeps.result import Sweep as Sweep
+from .sweeps.sweeping import sweep as sweep
+from .theorems.ledger import Ledger as Ledger
+from .theorems.ledger import verify as verify
 
 __version__: str

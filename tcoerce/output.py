@@ -36,6 +36,19 @@ def write_file(path: PathLike, content: str | bytes) -> Path:
     return write_files(Path(path).parent, {Path(path).name: content})[0]
 
 
+def remove_files(folder: PathLike, names: Iterable[str]) -> None:
+    """Remove files that tcoerce wrote. If one is the user's, none is removed."""
+    listed = list(names)
+
+    def remove() -> None:
+        _check(Path(folder), listed)
+        with _reporting(Path(folder)):
+            for name in listed:
+                (Path(folder) / name).unlink(missing_ok=True)
+
+    parallel.on_root(remove)
+
+
 def hand_over(path: Path, content: bytes) -> None:
     """Write a new file that is the user's from then on, so it enters no ledger."""
     with _reporting(path.parent):

@@ -1,13 +1,16 @@
 """Fixtures for all tests. A test that takes ``engine`` runs on both engines."""
 
+import importlib
 import importlib.util
 import json
 import os
 from dataclasses import dataclass
+from pathlib import Path
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+import pandas
 import pytest
 
 from tcoerce.cli.main import main
@@ -78,3 +81,16 @@ def case_file(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def study(monkeypatch, tmp_path):
+    """Run a study, check that it drew its figure, and return its table."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "studies")
+
+    def run(name, engine="embedded"):
+        importlib.import_module(name).main(tmp_path, small=True, engine=engine)
+        assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        return pandas.read_csv(tmp_path / f"{name}.csv")
+
+    return run

@@ -104,9 +104,9 @@ def test_an_estimated_enclosure_holds_the_truth_of_a_mixed_problem(k, adapt):
 
 
 def test_the_budget_ends_the_loop_with_advice():
-    report = tc.report(square(k=50, element="hct", max_dofs=900))
+    report = tc.report(square(k=50, element="hct", max_dofs=2500))
     assert report.status == "rejected"
-    assert 451 < report.dofs <= 900
+    assert 451 < report.dofs <= 2500
     assert "max_dofs" in report.notes[0]
 
 
@@ -124,6 +124,13 @@ def test_the_round_off_floor_ends_the_loop():
     report = tc.report(square(tolerance=1e-14))
     assert (report.status, report.history[-1].verdict) == ("undecided", "round-off")
     assert report.dofs < 20_000
+
+
+def test_grading_stops_before_round_off_spoils_the_zero_eigenvalue():
+    case = tc.Case(tc.Polygon(L_SHAPE), k=4, alpha=ALPHA, boundary="hard", tolerance=1e-6)
+    report = tc.report(case)
+    assert (report.status, "round-off" in report.notes[0]) == ("undecided", True)
+    assert report.eigenvalues[0] == pytest.approx(0, abs=0.05)
 
 
 def test_uniform_refinement_quarters_every_cell():

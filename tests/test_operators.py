@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 import scipy.sparse.linalg
-from truth import ALPHA, box_constants
+from truth import ALPHA, box_constants, box_modes
 
 import tcoerce as tc
 from tcoerce import forms, operators
@@ -199,3 +199,11 @@ def test_physical_units_scale_the_spectrum(engine, boundary, length):
     assert (scaled.status, scaled.verdict, scaled.index) == ("accepted", "works", unit.index)
     assert scaled.eigenvalues * length**2 == pytest.approx(unit.eigenvalues, rel=1e-5, abs=1e-8)
     assert scaled.beta.sharp / length**2 == pytest.approx(unit.beta.sharp, rel=5e-3)
+
+
+@pytest.mark.parametrize("alpha", [1e-8, 2e-6, 3e-5, 1e-4, 1e-3, 10])
+@pytest.mark.parametrize("boundary", ["soft", "hard"])
+def test_the_automatic_eta_serves_any_alpha(alpha, boundary):
+    found = tc.spectrum(square(4, alpha=alpha, beta=0, boundary=boundary), 4).eigenvalues
+    exact = box_modes(boundary=boundary, alpha=alpha)[0][:4]
+    assert found == pytest.approx(exact, rel=1e-3, abs=1e-8)

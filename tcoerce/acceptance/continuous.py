@@ -71,8 +71,7 @@ def estimated_enclosure(traces: Sequence[Trace], why: str) -> Enclosure | None:
     such values, with q at least 1/4, since Nitsche eigenvalues may converge from either side.
     """
     *earlier, last = traces
-    assert last.estimator is not None
-    ratios = [(trace, last.estimator / trace.estimator) for trace in earlier if trace.estimator]
+    ratios = ((trace, _contraction(trace, last)) for trace in earlier)
     evidence = [(trace, max(q, 0.25)) for trace, q in ratios if q <= _CONTRACTION][-2:]
     if len(evidence) < 2:
         return None
@@ -86,3 +85,16 @@ def estimated_enclosure(traces: Sequence[Trace], why: str) -> Enclosure | None:
     )
     # Each eigenvalue lies above the lower bound of those before it.
     return Enclosure(np.maximum.accumulate(values - radius), values + radius, "estimated", reason)
+
+
+def _contraction(earlier: Trace, last: Trace) -> float:
+    """The factor by which the estimator fell; 0 if only rounding separates the two spectra."""
+    both = slice(min(len(earlier.eigenvalues), len(last.eigenvalues)))
+    change = abs(last.eigenvalues[both] - earlier.eigenvalues[both])
+    if (
+        1.5 * earlier.dofs <= last.dofs
+        and (change <= (last.errors[both] + earlier.errors[both])).all()
+    ):
+        return 0.0
+    assert earlier.estimator is not None and last.estimator is not None
+    return last.estimator / earlier.estimator

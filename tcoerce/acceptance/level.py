@@ -11,9 +11,12 @@ from tcoerce.acceptance.estimator import StrongForm, eigenfunction_indicators, s
 from tcoerce.arrays import Array
 from tcoerce.discretisation import Discretisation
 from tcoerce.linalg.extremes import Estimate, Norm, least_singular_value
+from tcoerce.linalg.vectors import rounding
 from tcoerce.operators import penalty, stability
 from tcoerce.operators.splitting import is_resonant
 from tcoerce.spectra.lowest import BEYOND, around_k, whole_clusters
+
+_FLOOR = 1e-2  # relative rounding error of any eigenvalue, not only of the one nearest k²
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,17 @@ class Level:
             return self.inf_sup
         problem = self.problem  # the least ‖f‖ / ‖u‖_X; the L² norm is applied but never inverted
         return least_singular_value(problem.algebra, problem.A, problem.X, Norm(problem.M, abs))
+
+    @cached_property
+    def at_floor(self) -> bool:
+        """Whether rounding, which grows as cells shrink, would spoil the next finer mesh."""
+        problem = self.problem
+        if not self.discretisation.case.counts_modes:
+            u = self.gauge.vector  # of X-norm 1
+            return u is not None and bool(rounding(problem.algebra, problem.E, u) > _FLOOR)
+        pairs = around_k(problem)
+        sizes = abs(pairs.values) + min(problem.scale, 2.0)  # the X-norm adds 1 in any units
+        return bool((pairs.errors > _FLOOR * sizes).any())
 
     def eigen_indicators(self, index: int = 0) -> Array:
         """The indicators of the first i* + ℓ eigenfunctions, with i* at least ``index``."""

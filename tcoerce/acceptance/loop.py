@@ -110,11 +110,11 @@ class _Loop:
         return level.eigen_indicators(self.enclosure.index(self.case.k)[0] if self.enclosure else 0)
 
     def _refined(self, level: Level, indicators: Array | None) -> Discretisation | None:
-        """The next mesh, uniform without indicators, or None if it is beyond the budget."""
+        """The next mesh, uniform without indicators, or None beyond the budget or the floor."""
         current = level.discretisation
         limit = limits.MAX_DOFS_PER_RANK[current.mesh.dimension] * current.algebra.ranks
         budget = min(self.case.max_dofs, limit)
-        if level.problem.dofs * (2 if indicators is None else 1) >= budget:
+        if level.at_floor or level.problem.dofs * (2 if indicators is None else 1) >= budget:
             return None
         mesh = refine(current.mesh, None if indicators is None else mark(indicators))
         if count_dofs(mesh, current.space.element) > budget:
@@ -195,6 +195,11 @@ class _Loop:
             return ""
         if not self.case.adapt and finding.status == "rejected":
             return "Let tcoerce refine it (adapt = true), or use a finer mesh or a higher degree."
+        if self.level.at_floor:
+            return (
+                "Smaller cells would be spoilt by round-off; a looser tolerance, or a unit of "
+                "length in which the domain has a size near 1, would help."
+            )
         if len(self.history) == MAX_LEVELS:
             return f"The loop stops at {MAX_LEVELS} levels; a looser tolerance would help."
         return (

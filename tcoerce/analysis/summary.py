@@ -94,7 +94,8 @@ def _resolution(acceptance: Acceptance, estimates: Estimates) -> float:
 
 
 def _row(name: str, estimate: Estimate, resolution: float) -> Sequence[Cell]:
-    value = Number(estimate.value, max(estimate.error, resolution * abs(estimate.value)))
+    error = max(estimate.error, resolution * abs(estimate.value))
+    value = Number(estimate.value, error, bound="lower" if name == "beta.sufficient" else None)
     return name.removeprefix("beta."), value, MEANINGS[name]
 
 
@@ -126,7 +127,7 @@ def _constants(acceptance: Acceptance, estimates: Estimates) -> Table:
         exact = enclosure.basis == "exact" and lower > 0
         value = Number(lower, upper - lower) if exact else Interval(lower, upper)
         rows.insert(1, ("γ₀", value, f"the same for the continuous problem ({enclosure.basis})"))
-    least = Number(acceptance.eta_min.value)
+    least = Number(acceptance.eta_min.value, bound="upper")
     rows.append(("eta_min", least, "e_h is coercive above this penalty"))
     return Table("constants", "Constants", ("", "value", "meaning"), rows)
 
@@ -140,7 +141,7 @@ def _threshold_rows(
     ]
     if continuous is not None and acceptance.enclosure is not None:
         lower, upper = acceptance.enclosure.gamma0(acceptance.problem.k)
-        value = Number(continuous, continuous * max((upper - lower) / upper, 1e-6))
+        value = Number(continuous, continuous * max((upper - lower) / upper, 1e-6), bound="lower")
         meaning = f"αγ₀; T works below it for the continuous problem ({acceptance.enclosure.basis})"
         rows.insert(min(2, len(rows)), ("continuous", value, meaning))
     return rows

@@ -5,11 +5,12 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 from typing import NoReturn
 
 from tcoerce import __version__, parallel
-from tcoerce.cli import new, report, solve, spectrum
+from tcoerce.cli import doctor, install, new, report, solve, spectrum, sweep, verify
 from tcoerce.cli.console import showing_progress
 from tcoerce.errors import InputError, TcoerceError
 
@@ -19,6 +20,10 @@ COMMANDS = {
     "report": report,
     "spectrum": spectrum,
     "solve": solve,
+    "verify": verify,
+    "sweep": sweep,
+    "doctor": doctor,
+    "install-firedrake": install,
 }
 _INTERRUPTED = 130
 
@@ -61,9 +66,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except Exception:
+        if parallel.ranks() == 1:
+            raise
+        return parallel.fail(traceback.format_exc(), 1)  # a bug, but the other ranks must not hang
 
 
 def _fail(message: str, status: int) -> int:
-    if parallel.is_root():
-        print(f"tcoerce: {' '.join(message.split())}", file=sys.stderr)
-    return status
+    return parallel.fail(f"tcoerce: {' '.join(message.split())}", status)

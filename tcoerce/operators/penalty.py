@@ -44,6 +44,8 @@ def automatic_eta(discretisation: Discretisation, least: Estimate | None = None)
     if least is None or (case.form == "published" and set(discretisation.facets) != {"soft"}):
         least = _least_penalty(discretisation, published=False)
     eta = SAFETY * least.value
+    if "soft" not in discretisation.facets:  # for α ≪ h², ‖∇u‖² alone brings eta_min down to 0
+        eta = max(eta, _guess(discretisation))
     if case.beta == 0:
         return eta
     real = discretisation.without_impedance
@@ -96,10 +98,12 @@ def _least_penalty(discretisation: Discretisation, published: bool) -> Estimate:
         ritz = greatest(algebra, S.__matmul__, factor.solve, start, tolerance, STORED_STEPS)
         del factor
         below, margin = eta - 1 / ritz.value, ritz.residual / ritz.value**2
-        if margin <= _TOLERANCE * below:
+        if below <= 0 and definite_factor(Symmetric(algebra, lifted)):
+            return Estimate(0.0, 0.0)
+        if below > 0 and margin <= _TOLERANCE * max(below, 1e-3 * _guess(real)):
             x = ritz.vector  # its Rayleigh quotient is free of the lift, to second order
             value = float(-paired(algebra, x, K @ x) / paired(algebra, x, S @ x))
-            return Estimate(value, margin + abs(value - below), x)
+            return Estimate(max(value, 0.0), margin + abs(value - below), x)
         if below <= 0:
             below, eta = 0.0, eta / 16
         else:
@@ -108,7 +112,7 @@ def _least_penalty(discretisation: Discretisation, published: bool) -> Estimate:
 
 
 def _guess(discretisation: Discretisation) -> float:
-    """Somewhat above eta_min on a regular mesh, by the inverse trace inequalities."""
+    """Two to four times eta_min on a regular mesh, by the inverse trace inequalities."""
     p, alpha = discretisation.space.element.degree, discretisation.case.alpha
     if "soft" not in discretisation.facets:
         return 4 * alpha * p**2

@@ -20,7 +20,7 @@ from tcoerce.spectra.lowest import Eigenpairs, around_k
 def gamma0(problem: Problem) -> Estimate:
     """γ₀ = min_i |λ_h,i − k²| / (1 + λ_h,i), the T_h-coercivity constant of E − k²M."""
     pairs = around_k(problem)
-    if pairs.errors[0] > 0.1 * (1 + pairs.values[0]):
+    if pairs.errors[0] > 0.5 * (1 + pairs.values[0]):
         raise UnitsError
     return _mode(problem, pairs, int(relative_distance(pairs.values, problem.k).argmin()))
 

@@ -1,0 +1,16 @@
+"""The studies of the acceptance loop and of three dimensions, in their small form."""
+
+import pytest
+
+
+def test_hexagon(study):
+    last = study("hexagon").groupby(["refinement", "offset"]).last()
+    assert list(last.status["adaptive"]) == ["accepted", "accepted"]
+    assert list(last["index"]["adaptive"]) == [0, 1]
+    assert set(last.basis) == {"proved"}
+
+
+def test_cube(study):
+    table = study("cube")
+    assert list(table["index"]) == [4, 4]
+    assert table.lambda1_rate.iloc[-1] == pytest.approx(5, abs=0.5)

@@ -19,7 +19,7 @@ from tcoerce.errors import SolverError
 from tcoerce.linalg.protocol import Apply
 from tcoerce.linalg.vectors import inner, random_vector
 
-_DEFAULTS = {"eps_tol": 1e-11, "eps_max_it": 500}
+_DEFAULTS = {"eps_tol": 1e-10, "eps_max_it": 500}
 
 
 class PetscAlgebra:

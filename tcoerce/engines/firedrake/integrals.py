@@ -7,6 +7,7 @@ kernel serves both operators, every director and every boundary condition.
 from __future__ import annotations
 
 import threading
+import time
 from functools import cache
 from typing import Any
 
@@ -20,7 +21,7 @@ from tcoerce.engines.firedrake.meshes import Partition
 from tcoerce.forms import Integral, Op
 
 _EXTRA_DEGREE_FOR_DIRECTOR = 4
-_CACHED_SECONDS = 0.5  # a kernel that takes longer than this to appear is being compiled
+_CACHED_SECONDS = 0.5  # a kernel that takes more processor time than this is being compiled
 
 
 class Integrals:
@@ -62,13 +63,20 @@ class Integrals:
     def matrix(self, integral: Integral, facets: Array | None, director: Any) -> Any:
         """The PETSc matrix of `form`, with a warning if its kernel is not in Firedrake's cache."""
         form = self.form(integral, facets, director)
-        timer = threading.Timer(_CACHED_SECONDS, _warn_once, [self.space.ufl_element()])
-        timer.start()
+        done, element = threading.Event(), self.space.ufl_element()
+        threading.Thread(target=_watch, args=(done, element), daemon=True).start()
         try:
             compile_form(form, "form")
         finally:
-            timer.cancel()
+            done.set()
         return fd.assemble(form, mat_type="aij").petscmat
+
+
+def _watch(done: threading.Event, element: Any) -> None:
+    start = time.process_time()
+    while not done.wait(0.1):
+        if time.process_time() - start > _CACHED_SECONDS:
+            _warn_once(element)
 
 
 @cache

@@ -54,9 +54,12 @@ def inserted(library: str, defaults: Mapping[str, Any], given: Mapping[str, Any]
             database[key] = value
         yield
         unused = [key for key in given if not database.used(key)]
-    except PETSc.Error as error:
-        if isinstance(error.__cause__, BaseException):  # raised by one of our callbacks
-            raise error.__cause__ from None
+    except (PETSc.Error, SystemError) as wrapper:  # slepc4py wraps PETSc's errors in the latter
+        error: Any = wrapper
+        while isinstance(error, PETSc.Error | SystemError) and error.__cause__:
+            error = error.__cause__
+        if not isinstance(error, PETSc.Error):  # raised by one of our callbacks
+            raise error from None
         detail = str(error).splitlines()[-1].partition("] ")[2] or str(error)
         if given and error.ierr in _BAD_VALUE:
             raise InputError(f"{library} refuses the solver parameters: {detail}") from None

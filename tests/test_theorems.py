@@ -159,7 +159,7 @@ BREAKAGES = {
 @pytest.mark.parametrize("id", CLAIMS)
 def test_every_check_can_fail(id, monkeypatch):
     BREAKAGES[id](monkeypatch)
-    case = Case(Rectangle(cells=8), k=7, alpha=0.05, beta=0.002, element="hct", max_dofs=7000)
+    case = Case(Rectangle(cells=8), k=7, alpha=0.05, beta=0.002, element="hct", max_dofs=8000)
     ledger = tcoerce.verify(case, claims=[id], levels=3, engine="embedded")
     assert ledger[id].verdict == "fails", ledger[id].evidence
     assert abs(ledger.witnesses[id].coefficients).max() > 0

@@ -155,8 +155,9 @@ def convergence_rate(study: Study) -> Finding:
     if orders and orders[-1] >= expected - _SHORTFALL:
         holds = True
     elif len(orders) > 1 and is_asymptotic([rung.discretisation for rung in rungs]):
-        # An order that is still moving may yet reach its limit.
-        holds = False if abs(orders[-1] - orders[-2]) < _SHORTFALL / 10 else None
+        # An order that is still rising may yet reach its limit.
+        stalled = orders[-1] - _SHORTFALL / 10 < orders[-2] < expected - _SHORTFALL
+        holds = False if stalled else None
     summary = (
         f"For a plane wave the H² error is {listed(errors)}, of order {listed(orders) or 'unknown'}"
         f" against p − 1 = {expected}."

@@ -147,7 +147,7 @@ BREAKAGES = {
     ),
     "th-coercive": set_to(study, "flipped", flips_nothing),
     "beta-threshold-discrete": replaced(formulas, "beta_published_discrete", far_too_large),
-    "continuity": amended("N", lambda form: weighted(form, -3)),
+    "continuity": amended("N", lambda form: weighted(form, -6)),
     "galerkin-orthogonality": amended("N", without(Op.DN_NHN)),
     "best-approximation": wrong_load(1e4),
     "mesh-criterion": replaced(study.continuous, "certain_enclosure", one_eigenvalue_more),

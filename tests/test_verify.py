@@ -84,10 +84,11 @@ def test_every_claim_on_the_published_sound_hard_form():
     assert verdicts(ledger) == {id: "fails" if id in PRINTED_WRONG else "holds" for id in CLAIMS}
 
 
-def test_miranda_talenti_is_strict_on_a_disc():
+def test_miranda_talenti_is_sharp_on_a_disc():
     claim = ledger_of(Case(Disc(h=1), k=3, alpha=0.01), "miranda-talenti")["miranda-talenti"]
     assert claim.verdict == "holds"
-    assert claim.evidence["levels"][-1]["ratio"] < 0.99
+    # Two radial modes combine to a v with ∂_ν v = 0, for which the curvature term vanishes.
+    assert claim.evidence["levels"][-1]["ratio"] == pytest.approx(1, abs=1e-4)
 
 
 def test_the_printed_threshold_holds_where_it_is_below_the_corrected_one():

@@ -12,12 +12,14 @@ STYLE = """
 .tcoerce .good { border-color: #1a7f37; }
 .tcoerce .caution { border-color: #bf8700; }
 .tcoerce .bad { border-color: #cf222e; }
-.tcoerce table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+.tcoerce table { border-collapse: collapse; color: inherit; font-variant-numeric: tabular-nums; }
 .tcoerce th, .tcoerce td { text-align: left !important; padding: .2em 1.2em .2em 0;
   border-bottom: 1px solid #8884; vertical-align: top; }
 .tcoerce .scroll { overflow-x: auto; }
-.tcoerce .number { white-space: nowrap; }
+.tcoerce .prose { min-width: 16em; }
+.tcoerce .short { white-space: nowrap; }
 """
+_SHORT = 32  # characters; a longer cell wraps
 
 
 def render(document: Document) -> str:
@@ -51,5 +53,5 @@ def notes(document: Document) -> str:
 
 
 def _cell(cell: Cell) -> str:
-    kind = "" if isinstance(cell, str) else ' class="number"'
-    return f"<td{kind}>{escape(cell_text(cell))}</td>"
+    kind = "prose" if isinstance(cell, str) and len(cell) > _SHORT else "short"
+    return f'<td class="{kind}">{escape(cell_text(cell))}</td>'

@@ -59,7 +59,7 @@ def _tabular(table: Table, environment: str) -> str:
     lengths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     wide = [size > _PROSE and any(isinstance(row[j], str) for row in table.rows)
             for j, size in enumerate(lengths)]  # fmt: skip
-    taken = sum(size + 1 for size, wraps in zip(lengths, wide, strict=True) if not wraps)
+    taken = sum(size + 3 for size, wraps in zip(lengths, wide, strict=True) if not wraps)
     room = rf"\linewidth-{0.53 * min(taken, _CROWDED):.1f}em-{2 * len(wide)}\tabcolsep"
     columns = "".join(rf"p{{\dimexpr({room})/{sum(wide)}\relax}}" if w else "l" for w in wide)
     head, *body = (

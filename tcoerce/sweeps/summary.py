@@ -80,12 +80,13 @@ def document(sweep: Sweep) -> Document:
     )
     headline = f"{phrases.plural(sweep.points.size, 'point')} over {ranges}."
     if "gamma" in sweep.constants and hardest.counts_modes:
-        works = int((sweep.values["gamma"] > sweep.errors["gamma"]).sum())
+        positive = sweep.values["gamma"] > sweep.errors["gamma"]
+        works = int((positive & (sweep.points != "miscounted")).sum())
         headline += f" T_h works at {'all' if works == sweep.points.size else f'{works:,}'}."
     mesh = "The mesh of level 0" if "level" in sweep.axes else "The mesh"
     trust = (
         f"{mesh} was judged at k = {hardest.k:.6g} and β = {hardest.beta:g}: "
-        f"{acceptance.status}. {acceptance.reason}"
+        f"{acceptance.status}. {'' if 'level' in sweep.axes else acceptance.reason}"
     ).strip()
     doubtful = int(np.isin(sweep.points, ("miscounted", "undecided")).sum())
     if doubtful:

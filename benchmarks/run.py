@@ -134,7 +134,7 @@ class Bench:
 
     def map(self) -> Iterator[Line]:
         ours, single = self.race(
-            tcoerce("sweep --cells 32 --no-adapt --over k=5:30:200 --over beta=0:0.02:50"),
+            tcoerce("sweep --cells 32 --no-adapt --over k=2:30:200 --over beta=0:0.02:50"),
             tcoerce("report --cells 32 --no-adapt --k 17.5"),
         )
         yield timed("200 × 50 stability map against one report, 32×32", ours, single, 50)

@@ -10,7 +10,6 @@ import pandas
 from matplotlib.figure import Figure
 
 import tcoerce
-from tcoerce.dispersion import wavenumber
 
 ALPHA, BETA = 1e-2, 5e-3
 PULSE = tcoerce.Gaussian(centre=(0.5, 0.5), width=1 / 40)
@@ -45,7 +44,7 @@ def main(out: Path, small: bool = False, engine: str = "auto") -> None:
                 director=DIRECTORS[name],
                 boundary=boundary,
                 # The wavenumber across the director: a wave that meets the wall head-on leaves.
-                theta=wavenumber(k, ALPHA),
+                theta=tcoerce.wavenumber(k, ALPHA),
                 source=PULSE,
                 accuracy=5e-2 if small else 2e-3,
             )

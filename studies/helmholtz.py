@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 
 import tcoerce
 from tcoerce import operators
-from tcoerce.engines.select import select_engine
 
 K = 10.0
 
@@ -46,7 +45,7 @@ def from_scipy(cells: int, degree: int) -> tcoerce.Problem:
 
 
 def main(out: Path, small: bool = False, engine: str = "auto") -> pandas.DataFrame:
-    pose = from_ufl if select_engine(engine).name == "firedrake" else from_scipy
+    pose = from_ufl if engine == "firedrake" else from_scipy
     squares = np.arange(1, 20) ** 2
     exact = np.pi**2 * np.add.outer(squares, squares).ravel()
     index, gamma0 = int((exact < K**2).sum()), (abs(exact - K**2) / (1 + exact)).min()

@@ -11,7 +11,6 @@ import pandas
 from matplotlib.figure import Figure
 
 import tcoerce
-from tcoerce.dispersion import wavenumber
 
 K, ALPHA, BETA = 40, 1e-4, 5e-5
 WIDTH, HEIGHT = 3.0, 1.0
@@ -42,7 +41,7 @@ def main(out: Path, small: bool = False, engine: str = "auto") -> None:
         alpha=ALPHA,
         beta=BETA,
         boundary={"top": "soft", "*": "impedance"},
-        theta=wavenumber(K, ALPHA, BETA, cosine=0.5**0.5),
+        theta=tcoerce.wavenumber(K, ALPHA, BETA, cosine=0.5**0.5),
         data={"top": tcoerce.PlaneWave((0, -1))},
         norm="L2",
         max_dofs=5_000 if small else 200_000,  # the small form makes no checks on finer meshes
@@ -56,7 +55,7 @@ def main(out: Path, small: bool = False, engine: str = "auto") -> None:
         solution = tcoerce.solve(case, force=small, engine=engine)
         for region, angle in angles.items():
             measured = measured_wavelength(solution.field, MIDLINES[region])
-            predicted = 2 * np.pi / wavenumber(K, ALPHA, BETA, cosine=DIRECTORS[angle][1])
+            predicted = 2 * np.pi / tcoerce.wavenumber(K, ALPHA, BETA, cosine=DIRECTORS[angle][1])
             rows.append(
                 {"layout": f"centre {layout[0]}", "region": region, "director": angle}
                 | {"measured": measured, "dispersion": predicted}

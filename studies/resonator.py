@@ -13,8 +13,6 @@ import pandas
 from matplotlib.figure import Figure
 
 import tcoerce
-from tcoerce.dispersion import wavenumber
-from tcoerce.geometry.refine import refine
 
 ALPHA, BETA = 1e-2, 5e-3
 # The right half of the wall: a cavity of 0.6 × 1.2, 0.15 thick, with a mouth of 0.46 below.
@@ -33,7 +31,7 @@ def graded(h: float, depth: int) -> tcoerce.Mesh:
     for level in range(depth):
         corners = WALL[abs(WALL[:, 0]) != 0.3] if level < depth // 2 else MOUTH
         at_corner = np.isclose(mesh.points[:, None], corners, atol=1e-12, rtol=0).all(2).any(1)
-        mesh = refine(mesh, np.flatnonzero(at_corner[mesh.cells].any(axis=1)))
+        mesh = tcoerce.refine(mesh, np.flatnonzero(at_corner[mesh.cells].any(axis=1)))
     return mesh
 
 
@@ -41,7 +39,7 @@ def scatter(case: tcoerce.Case, degrees: float, engine: str) -> tuple[tcoerce.So
     """The scattered field, and the root mean square of the total field in the cavity."""
     director = (np.cos(np.radians(degrees)), np.sin(np.radians(degrees)))
     solution = tcoerce.solve(case.replace(director=director), force=True, engine=engine)
-    incoming = np.exp(1j * wavenumber(case.k, ALPHA, BETA, director[1]) * CAVITY[..., 1])
+    incoming = np.exp(1j * tcoerce.wavenumber(case.k, ALPHA, BETA, director[1]) * CAVITY[..., 1])
     return solution, np.sqrt(np.mean(abs(incoming + solution.field(CAVITY)) ** 2))
 
 
@@ -54,7 +52,7 @@ def main(out: Path, small: bool = False, engine: str = "auto") -> None:
         alpha=ALPHA,
         beta=BETA,
         boundary={"hole1": "soft", "*": "impedance"},
-        theta=wavenumber(7, ALPHA),
+        theta=tcoerce.wavenumber(7, ALPHA),
         absorber=tcoerce.Absorber(radius=1.0, width=1.2),
         data={"hole1": tcoerce.PlaneWave((0, 1), amplitude=-1)},
         adapt=False,

@@ -20,6 +20,7 @@ from .case.sources import Formula as Formula
 from .case.sources import Gaussian as Gaussian
 from .case.sources import PlaneWave as PlaneWave
 from .custom import custom_problem as custom_problem
+from .dispersion import wavenumber as wavenumber
 from .elements.field import Field as Field
 from .errors import EngineError as EngineError
 from .errors import InputError as InputError

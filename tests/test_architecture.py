@@ -21,7 +21,7 @@ RELEASED = {
         LostCoercivityError Mesh MeshFile NotAcceptedError PlaneWave Polygon Problem Rectangle
         Report SingularShiftError Solution SolverError Spectrum Sweep TcoerceError assemble
         load_case operators pose refine report save save_mesh solve spectra spectrum sweep
-        verify EngineError custom_problem""",
+        verify EngineError custom_problem wavenumber""",
     "spectra": "Eigenpairs count_below eigenpairs exact_eigenvalues full_eigenpairs",
     "operators": """C_H C_e C_e_formula Estimate LowRankOperator T_norm automatic_eta beta_sharp
         beta_sufficient continuity eta_min gamma gamma0 h_norm inf_sup projection sign_flip""",

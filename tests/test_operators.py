@@ -207,3 +207,13 @@ def test_the_automatic_eta_serves_any_alpha(alpha, boundary):
     found = tc.spectrum(square(4, alpha=alpha, beta=0, boundary=boundary), 4).eigenvalues
     exact = box_modes(boundary=boundary, alpha=alpha)[0][:4]
     assert found == pytest.approx(exact, rel=1e-3, abs=1e-8)
+
+
+def test_a_constant_that_a_boundary_mode_decides_is_flagged():
+    def flagged(report):
+        return [note for note in report.notes if "boundary mode" in note]
+
+    low = tc.report(square(8, k=2, beta=0.02))
+    assert low.constants.gamma < 0.95 * box_constants(2, 0.02)["gamma"]
+    assert "gamma" in flagged(low)[0]
+    assert flagged(tc.report(square(8))) == []

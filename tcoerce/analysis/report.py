@@ -209,7 +209,7 @@ def _gathered(
     return Report(
         case=case,
         engine=discretisation.engine.name,
-        notes=summary.notes(acceptance),
+        notes=summary.notes(acceptance, estimates),
         status=acceptance.status,
         verdict=None if resonant else classify(estimates, case.k),
         index=acceptance.index,

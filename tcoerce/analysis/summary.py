@@ -14,6 +14,7 @@ from tcoerce.analysis.verdict import Verdict, explain
 from tcoerce.display import phrases
 from tcoerce.display.document import Cell, Document, Interval, Number, Table
 from tcoerce.linalg.extremes import Estimate
+from tcoerce.operators.penalty import penalty_share
 from tcoerce.operators.table import MEANINGS
 from tcoerce.spectra.lowest import around_k
 
@@ -23,19 +24,33 @@ _HEADLINES = {
     "resonant": "Resonant: k² is on the spectrum.",
 }
 _EIGENVALUES_EACH_SIDE = 3
+_BOUNDARY = 0.05  # share of the penalty in the norm, above which a function is a boundary mode
 
 Estimates = Mapping[str, Estimate | None]
 
 
-def notes(acceptance: Acceptance) -> tuple[str, ...]:
+def notes(acceptance: Acceptance, estimates: Estimates) -> tuple[str, ...]:
     """What a reader must know before quoting a number."""
-    trust = (
+    found = list(acceptance.notes)
+    artefacts = [
+        name
+        for name in ("gamma", "inf_sup", "beta.sharp")
+        if (estimate := estimates[name]) is not None
+        and estimate.vector is not None
+        and penalty_share(acceptance.discretisation, acceptance.eta, estimate.vector) > _BOUNDARY
+    ]
+    if artefacts:
+        found.append(
+            f"A boundary mode of Nitsche's method decides {', '.join(artefacts)}: a value of the "
+            "discrete problem that changes with η, and is not that of the continuous problem."
+        )
+    found.append(
         "The constants are those of this mesh and this η. Printed digits stop where the mesh was "
         "seen to differ from the continuous problem, but at least three are shown."
     )
-    if acceptance.status != "accepted":
-        return (acceptance.reason, *acceptance.notes, f"{trust} The mesh was not accepted.")
-    return (*acceptance.notes, trust)
+    if acceptance.status == "accepted":
+        return tuple(found)
+    return (acceptance.reason, *found, "The mesh was not accepted.")
 
 
 def document(

@@ -14,6 +14,7 @@ from tcoerce import output
 from tcoerce.arrays import Array
 from tcoerce.elements import plotting, storage, vtk
 from tcoerce.elements.jets import Jet
+from tcoerce.elements.locating import locate
 from tcoerce.elements.pieces import Pieces
 from tcoerce.elements.quadrature import Rule
 from tcoerce.elements.sampling import Samples, sample
@@ -50,8 +51,6 @@ class Field:
 
         ``derivative`` lists the axes to differentiate along: ``(0, 1)`` is ∂_x ∂_y.
         """
-        from tcoerce.elements.locating import locate
-
         d, where = self.mesh.dimension, np.asarray(points, dtype=float)
         if where.shape[-1:] != (d,) or not np.isfinite(where).all():
             raise InputError(f"points must be finite, with {d} coordinates along the last axis")

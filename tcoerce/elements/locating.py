@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from tcoerce.arrays import Array
 from tcoerce.elements.pieces import Pieces
+from tcoerce.geometry.proximity import point_tree
 from tcoerce.geometry.topology import find_rows
 
 _SLACK = 1e-9  # in barycentric coordinates: a point on the boundary is inside
@@ -15,7 +15,7 @@ _ARC_SAMPLES = 257
 
 def locate(pieces: Pieces, points: Array) -> Array:
     """For points (N, d), the piece whose polynomial holds there, or −1 outside the domain."""
-    found, tree = np.full(len(points), -1), cKDTree(points)
+    found, tree = np.full(len(points), -1), point_tree(points)
     centres = pieces.corners.mean(axis=1)
     radii = np.linalg.norm(pieces.corners - centres[:, None], axis=-1).max(axis=1)
     near = tree.query_ball_point(centres, radii * (1 + 1e-6))

@@ -14,6 +14,7 @@ from tcoerce.case.outlines import place
 from tcoerce.errors import InputError
 from tcoerce.geometry.arcs import Arcs
 from tcoerce.geometry.mesh import Mesh
+from tcoerce.geometry.proximity import point_tree
 from tcoerce.geometry.topology import components, facets_of, find_rows, unique_rows
 
 _FLAT = 1e-10  # volume over diameter^d
@@ -115,13 +116,11 @@ def _check_folds(mesh: Mesh) -> None:
 
 def _check_contacts(mesh: Mesh) -> None:
     """No vertex or facet centre of the boundary may lie in a cell that it is not part of."""
-    from scipy.spatial import KDTree
-
     outer = mesh.facets.vertices[mesh.facets.boundary]
     vertices = np.unique(outer)
     probes = np.vstack([np.repeat(vertices[:, None], mesh.dimension, axis=1), outer])
     x, corners = mesh.points[probes].mean(axis=1), mesh.points[mesh.cells]
-    near = KDTree(x).query_ball_point(corners.mean(axis=1), 0.8 * mesh.diameters)
+    near = point_tree(x).query_ball_point(corners.mean(axis=1), 0.8 * mesh.diameters)
     cell = np.repeat(np.arange(len(near)), [len(found) for found in near])
     probe = np.fromiter(itertools.chain.from_iterable(near), dtype=np.intp)
     foreign = ~(probes[probe, :, None] == mesh.cells[cell, None]).any(axis=2).all(axis=1)

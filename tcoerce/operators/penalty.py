@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from tcoerce import forms, progress
+from tcoerce.arrays import Array
 from tcoerce.discretisation import Discretisation
 from tcoerce.errors import LostCoercivityError, SolverError
 from tcoerce.forms import Forms
@@ -67,6 +68,16 @@ def chosen_eta(discretisation: Discretisation, least: Estimate | None = None) ->
     if least is not None and eta <= least.value + least.error:
         raise LostCoercivityError(eta, least.value)
     return eta
+
+
+def penalty_share(discretisation: Discretisation, eta: float, x: Array) -> float:
+    """The part of ‖x‖²_X that is penalty: near 0 unless x is a Nitsche boundary mode."""
+    algebra, terms = discretisation.algebra, discretisation.forms
+    penalty, whole = (
+        paired(algebra, x, discretisation.matrix(form) @ x)
+        for form in (forms.scaled(eta, terms.S), terms.E(eta) + forms.MASS)
+    )
+    return float(penalty / whole)
 
 
 @contextmanager

@@ -183,8 +183,8 @@ def discretise(case: Case, engine: Engine, mesh: Mesh | None = None) -> Discreti
 def choose_element(case: Case, dimension: int) -> Element:
     """The element of the case. An automatic degree rises with the accuracy asked for."""
     name, degrees = case.element_in(dimension)
-    wanted = 2 + math.ceil(-math.log10(case.tolerance))
-    return element(name, min(max(wanted, degrees[0]), degrees[-1], max(10, degrees[0])))
+    wanted = 4 + math.ceil(-math.log10(case.tolerance))
+    return element(name, min(max(wanted, degrees[0]), degrees[-1]))
 
 
 def initial_mesh(case: Case, engine: Engine) -> Mesh:

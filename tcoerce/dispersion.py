@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from tcoerce.errors import InputError
+
 
 def from_laplace(mu: Any, alpha: float) -> Any:
     """λ = αμ² + μ, for a number or an array."""
@@ -22,4 +24,6 @@ def to_laplace(value: float, alpha: float) -> float:
 
 def wavenumber(k: float, alpha: float, beta: float = 0.0, cosine: float = 0.0) -> float:
     """The |d| with α|d|⁴ + β|d|²(d·n)² + |d|² = k², where d·n = |d| × cosine."""
+    if not (k >= 0 and alpha >= 0 and beta >= 0 and abs(cosine) <= 1 + 1e-12):
+        raise InputError("wavenumber needs k, alpha and beta ≥ 0, and a cosine between −1 and 1")
     return math.sqrt(to_laplace(k * k, alpha + beta * cosine**2))

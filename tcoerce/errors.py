@@ -2,11 +2,23 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 
 class TcoerceError(Exception):
     """Base of every error that tcoerce raises on purpose."""
 
     exit_status = 1
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # So that it crosses between processes, although subclasses take other arguments.
+        return _restored, (type(self), self.args), vars(self)
+
+
+def _restored(kind: type[TcoerceError], arguments: tuple[Any, ...]) -> TcoerceError:
+    error = kind.__new__(kind)
+    error.args = arguments
+    return error
 
 
 class InputError(TcoerceError, ValueError):

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from tcoerce.errors import EngineError
+from tcoerce.errors import EngineError, TcoerceError
 
 Value = TypeVar("Value")
 
@@ -73,15 +73,12 @@ def on_root(work: Callable[[], Value]) -> Value:
         value, failure = comm.bcast(None)
         if failure is None:
             return value
-        kind, arguments, attributes = failure
-        error = kind.__new__(kind)  # its constructor need not take its own ``args``
-        error.args, error.__dict__ = arguments, attributes
-        raise error
+        raise failure
     token = _alone.set(True)
     try:
         value = work()
     except Exception as error:
-        comm.bcast((None, (type(error), error.args, vars(error))))
+        comm.bcast((None, error if isinstance(error, TcoerceError) else RuntimeError(repr(error))))
         raise
     finally:
         _alone.reset(token)

@@ -103,6 +103,27 @@ def test_an_estimated_enclosure_holds_the_truth_of_a_mixed_problem(k, adapt):
     assert adapt or (len(report.history), len(report.mesh.cells)) == (1, 72)
 
 
+@pytest.mark.parametrize(("element", "status"), [("hct", "undecided"), ("argyris", "accepted")])
+def test_no_mode_stays_hidden_in_the_coarse_part_of_a_strip(element, status):
+    strip, boundary = tc.Rectangle((12, 1), cells=4), {"top": "hard", "*": "soft"}
+    case = tc.Case(strip, k=6.8774, alpha=ALPHA, boundary=boundary, tolerance=0.5)
+    mu = np.add.outer((np.arange(1, 60) / 12) ** 2, np.arange(0.5, 5) ** 2) * np.pi**2
+    report = tc.report(
+        case.replace(element=element, max_dofs=10_000 if element == "hct" else 90_000)
+    )
+    assert report.status == status
+    assert report.index.discrete == (ALPHA * mu**2 + mu < case.k**2).sum() == 34
+
+
+def test_coarse_meshes_that_agree_by_chance_are_not_believed():
+    boundary = {"right": "impedance", "*": "hard"}
+    case = tc.Case(tc.Rectangle((8, 1), cells=1), k=5.46, alpha=1e-3, theta=1, boundary=boundary)
+    report = tc.report(case)
+    fine = tc.pose(tc.assemble(case.replace(domain=tc.Rectangle((8, 1), h=0.25))))
+    assert (report.status, report.history[0].verdict) == ("accepted", "wavelength")
+    assert report.constants.inf_sup == pytest.approx(tc.operators.inf_sup(fine).value, rel=0.02)
+
+
 def test_the_budget_ends_the_loop_with_advice():
     report = tc.report(square(k=50, element="hct", max_dofs=2500))
     assert report.status == "rejected"
@@ -131,6 +152,7 @@ def test_grading_stops_before_round_off_spoils_the_zero_eigenvalue():
     report = tc.report(case)
     assert (report.status, "round-off" in report.notes[0]) == ("undecided", True)
     assert report.eigenvalues[0] == pytest.approx(0, abs=0.05)
+    assert report.constants.C_H is None
 
 
 def test_uniform_refinement_quarters_every_cell():

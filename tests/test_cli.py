@@ -2,8 +2,10 @@
 
 import json
 import os
+import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -183,3 +185,52 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
     assert (tmp_path / "a").read_text() == "old"
     assert {each.name for each in tmp_path.iterdir()} == {"a", output.LEDGER}
     assert output.write_file(tmp_path / "a", "new").read_text() == "new"
+
+
+def test_values_as_people_type_them(command, case_file):
+    flags = ("--director", "-.6,.8", "--set", "adapt=False", "--set", "boundary.top=hard")
+    path = case_file(equation='k = 10\nalpha = 0.01\nboundary = "soft"')
+    case = command("spectrum", path, *flags, "--count", 1, "--json").json["case"]
+    assert case["equation"]["director"] == [-0.6, 0.8]
+    assert (case["accept"]["adapt"], case["equation"]["boundary"]["top"]) == (False, "hard")
+    command("spectrum", path, "--mesh", "").assert_refused("empty")
+    command("spectrum", path, "--eta", "1e50").assert_refused("so large")
+    command("sweep", path, "--beta", "0,005").assert_refused("decimal comma")
+    command("sweep", path, "--over", "k=5,6", "--k", 7).assert_refused("is an axis")
+
+
+def test_a_closed_pipe_keeps_the_exit_status(case_file):
+    run = [sys.executable, "-m", "tcoerce", "report", case_file(), "--no-adapt", "--quiet"]
+    with subprocess.Popen(run, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.wait(), process.stderr.read()) == (3, b"")
+
+
+def test_resuming_in_place_records_the_mesh_it_started_from(command, case_file, tmp_path):
+    path, out = case_file(), tmp_path / "out"
+    command("report", path, "--k", 3, "--out", out)
+    resumed = command("report", path, "--mesh", out / "last-level.msh", "--out", out, "--json").json
+    repeated = command("report", out / "report.json", "--json").json
+    cells = [[row["cells"] for row in run["history"]] for run in (resumed, repeated)]
+    assert cells[0] == cells[1]
+    assert len(cells[0]) > 1
+
+
+@pytest.mark.parametrize("job", ["report", "spectrum", "solve", "verify", "sweep", "assemble"])
+def test_a_path_in_place_of_a_case_is_explained(job):
+    with pytest.raises(tc.InputError, match="load_case"):
+        getattr(tc, job)("case.toml")
+
+
+def test_errors_cross_between_processes():
+    error = pickle.loads(pickle.dumps(tc.LostCoercivityError(1, 2)))
+    assert (error.eta_min, str(error)) == (2, str(tc.LostCoercivityError(1, 2)))
+
+
+@pytest.mark.parametrize("name", ["case-v1.toml", "report-v1.json"])
+def test_format_version_1_still_gives_its_result(command, name):
+    stored = Path(__file__).parent / "stored"
+    then = json.loads((stored / "report-v1.json").read_text())
+    now = command("report", stored / name, "--json").json
+    assert now.keys() >= then.keys()
+    assert now["constants"] == pytest.approx(then["constants"], rel=1e-5)

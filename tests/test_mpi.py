@@ -20,6 +20,10 @@ def on_two_ranks(*arguments):
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=900)
 
 
+def numbers(table):
+    return {key: value for key, value in table.items() if value is not None}
+
+
 @mpi
 def test_one_and_two_ranks_give_the_same_report(command, case_file):
     equation = "k = 10\nalpha = 0.01\nbeta = 0.005\nboundary = {left = 'hard', '*' = 'soft'}"
@@ -31,8 +35,9 @@ def test_one_and_two_ranks_give_the_same_report(command, case_file):
     assert (two["engine"], two["dofs"]) == ("firedrake", one["dofs"])
     assert (two["status"], two["index"]) == ("accepted", one["index"])
     assert two["eigenvalues"] == pytest.approx(one["eigenvalues"], rel=1e-8)
-    for key in ("constants", "beta", "eta_min"):
-        assert two[key] == pytest.approx(one[key], rel=1e-5)
+    for key in ("constants", "beta"):
+        assert numbers(two[key]) == pytest.approx(numbers(one[key]), rel=1e-5)
+    assert two["eta_min"] == pytest.approx(one["eta_min"], rel=1e-5)
 
 
 DISTRIBUTED = """

@@ -176,6 +176,16 @@ def test_automatic_eta_is_four_times_the_least_and_rises_with_beta(engine):
     assert operators.gamma(tc.pose(steep, eta)).value > 0
 
 
+def test_the_h_norm_constants_have_a_limit_on_a_small_hard_domain(engine):
+    def constants(length):  # they differ from their limits by a relative length²
+        domain = tc.Rectangle((length, length), cells=4)
+        case = tc.Case(domain, k=6 / length, alpha=ALPHA * length**2, boundary="hard")
+        found = tc.report(case.replace(adapt=False), engine=engine).constants
+        return found.T_norm, found.C_H, found.C_e / length**2
+
+    assert constants(1e-3) == pytest.approx(constants(1e-2), rel=1e-4)
+
+
 def test_units_in_which_the_x_norm_is_lost_are_refused():
     case = tc.Case(tc.Rectangle((1e-7, 1e-7)), k=1e8, alpha=1e-16, boundary="hard")
     with pytest.raises(tc.InputError, match="smaller unit"):
@@ -213,7 +223,44 @@ def test_a_constant_that_a_boundary_mode_decides_is_flagged():
     def flagged(report):
         return [note for note in report.notes if "boundary mode" in note]
 
-    low = tc.report(square(8, k=2, beta=0.02))
+    low = tc.report(square(8, k=2, beta=0.02, eta=178))
     assert low.constants.gamma < 0.95 * box_constants(2, 0.02)["gamma"]
     assert "gamma" in flagged(low)[0]
     assert flagged(tc.report(square(8))) == []
+
+
+@pytest.mark.parametrize(
+    ("boundary", "k", "beta"),
+    [("hard", 4, 0.05), ("hard", 10, 0.1), ("soft", 2, 0.02), ("soft", 10, 10)],
+)
+def test_the_automatic_eta_keeps_the_constants_right_at_large_beta(boundary, k, beta):
+    found = tc.report(square(8, k=k, beta=beta, boundary=boundary)).constants
+    exact = box_constants(k, beta, boundary=boundary)
+    exact["inf_sup"] = min(exact["inf_sup"], 1)  # the limit of the modes beyond those listed
+    assert (found.gamma, found.inf_sup) == pytest.approx(
+        (exact["gamma"], exact["inf_sup"]), rel=0.01
+    )
+
+
+def test_gamma_is_right_beside_a_constant_mode_of_huge_weight(engine):
+    length = 2e-5  # the constant has X-norm 1, and weight k² = 2.5e11 in A
+    domain, alpha = tc.Rectangle((length, length)), ALPHA * length**2
+    case = tc.Case(domain, k=10 / length, alpha=alpha, beta=alpha / 2, boundary="hard")
+    report = tc.report(case, engine=engine)
+    exact = box_constants(case.k, case.beta, size=domain.size, boundary="hard", alpha=alpha)
+    assert report.constants.gamma == pytest.approx(exact["gamma"], rel=5e-3)
+    assert abs(report.constants.continuity - case.k**2) <= report.errors["continuity"]
+
+
+def test_remembered_eigenpairs_cannot_be_edited():
+    pairs = tc.spectra.eigenpairs(tc.pose(tc.assemble(square(2))), 2)
+    with pytest.raises(ValueError, match="read-only"):
+        pairs.vectors[:] = 0
+
+
+def test_eta_min_on_stretched_sound_hard_cells_grows_with_their_aspect():
+    def least(width):
+        case = tc.Case(tc.Rectangle((1, width)), k=10, alpha=ALPHA, boundary="hard", degree=6)
+        return operators.eta_min(tc.assemble(case)).value
+
+    assert least(1e-3) / least(3e-3) == pytest.approx(3, rel=0.01)

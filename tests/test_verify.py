@@ -148,3 +148,9 @@ def test_bad_choices_are_refused(command):
     command("verify", "--levels", 2).assert_refused("at least 3")
     with pytest.raises(InputError, match="empty"):
         tcoerce.verify(claims=[])
+
+
+def test_quadrature_error_on_unresolved_meshes_refutes_nothing():
+    case = tcoerce.Case(tcoerce.Rectangle(cells=2), k=100, alpha=0.01, max_dofs=300)
+    (claim,) = tcoerce.verify(case, claims=["eh-consistent-corrected"]).claims
+    assert claim.verdict != "fails"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -63,7 +64,9 @@ def _exact(shape: Shape, alpha: float, boundary: str, k: float) -> Enclosure:
     return Enclosure(values * (1 - 4 * EPSILON), values * (1 + 4 * EPSILON), "exact", reason)
 
 
-def estimated_enclosure(traces: Sequence[Trace], why: str) -> Enclosure | None:
+def estimated_enclosure(
+    discretisation: Discretisation, traces: Sequence[Trace], why: str
+) -> Enclosure | None:
     """Bounds around the last level's eigenvalues, once two earlier levels show them converging.
 
     If the estimator has fallen by the factor q since an earlier level, and the error with it, the
@@ -72,7 +75,10 @@ def estimated_enclosure(traces: Sequence[Trace], why: str) -> Enclosure | None:
     """
     *earlier, last = traces
     ratios = ((trace, _contraction(trace, last)) for trace in earlier)
-    evidence = [(trace, max(q, 0.25)) for trace, q in ratios if q <= _CONTRACTION][-2:]
+    # The estimator does not see the first-order error of the published sound-hard penalty.
+    penalty_only = discretisation.forms.published and "hard" in discretisation.facets
+    least = _CONTRACTION if penalty_only else 0.25
+    evidence = [(trace, max(q, least)) for trace, q in ratios if q <= _CONTRACTION][-2:]
     if len(evidence) < 2:
         return None
     count = min(len(last.eigenvalues), *(len(trace.eigenvalues) for trace, _ in evidence))
@@ -85,6 +91,19 @@ def estimated_enclosure(traces: Sequence[Trace], why: str) -> Enclosure | None:
     )
     # Each eigenvalue lies above the lower bound of those before it.
     return Enclosure(np.maximum.accumulate(values - radius), values + radius, "estimated", reason)
+
+
+def widened(enclosure: Enclosure, last: Trace, finer: Trace) -> Enclosure:
+    """An estimated enclosure, made to cover three times the change on a mesh refined throughout.
+
+    Adaptive levels alone can converge in one part of the domain while the rest, still coarse, holds
+    modes that nobody has seen.
+    """
+    both = slice(min(len(enclosure.lower), len(finer.eigenvalues)))
+    values = last.eigenvalues[both]
+    radius = _SAFETY * abs(values - finer.eigenvalues[both])
+    lower = np.minimum(enclosure.lower[both], np.maximum.accumulate(values - radius))
+    return replace(enclosure, lower=lower, upper=np.maximum(enclosure.upper[both], values + radius))
 
 
 def _contraction(earlier: Trace, last: Trace) -> float:

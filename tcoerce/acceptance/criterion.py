@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from tcoerce.acceptance.records import Status
 from tcoerce.linalg.extremes import Estimate
-from tcoerce.spectra.index import Enclosure
+from tcoerce.spectra.index import Enclosure, distance_per_detuning
 
 RESONANCE = 1e-9  # k² is on the spectrum if it is known to be this near, relative to its size
 SETTLED = 1e-2  # inf_sup converges at first order only, so `tolerance` would be out of reach
@@ -26,6 +26,11 @@ class Finding:
 
 
 ACCEPTED = Finding("accepted", "accepted", "", final=True)
+UNRESOLVED = Finding(
+    "rejected",
+    "wavelength",
+    "Some cells are too large for the wavelength, so convergence is no guide.",
+)
 
 
 def judge_spectrum(
@@ -86,7 +91,7 @@ def judge_spectrum(
 
 def judge_settling(gauge: Estimate, change: float | None, k: float, tolerance: float) -> Finding:
     """The stability constant has changed little between two meshes a factor 2 or more apart."""
-    if gauge.value <= max(RESONANCE * k**2 / (1 + k**2), gauge.error):
+    if gauge.value <= max(RESONANCE * distance_per_detuning(k), gauge.error):
         sentence = f"k² = {k**2:.10g} is an eigenvalue of the full operator. Change k or β."
         return Finding("resonant", "resonant", sentence, final=True)
     if change is None:
@@ -94,5 +99,5 @@ def judge_settling(gauge: Estimate, change: float | None, k: float, tolerance: f
         return Finding("undecided", "no evidence", sentence)
     if change <= max(SETTLED, tolerance):
         return ACCEPTED
-    sentence = f"inf_sup has not settled: it differs by {change:.1%} on another mesh."
+    sentence = f"inf_sup has not settled: it differs by {change:.2%} on another mesh."
     return Finding("rejected", "inf_sup", sentence)

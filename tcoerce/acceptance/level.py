@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tcoerce import dispersion
 from tcoerce.acceptance.estimator import StrongForm, eigenfunction_indicators, squared_indicators
 from tcoerce.arrays import Array
 from tcoerce.discretisation import Discretisation
@@ -83,11 +84,11 @@ class Level:
         return bool((pairs.errors > _FLOOR * sizes).any())
 
     def eigen_indicators(self, index: int = 0) -> Array:
-        """The indicators of the first i* + ℓ eigenfunctions, with i* at least ``index``."""
+        """The mean indicators of the first i* + ℓ eigenfunctions, with i* at least ``index``."""
         if self._indicators is None:
             count = max(len(around_k(self.problem)), min(index + BEYOND, self.problem.dofs))
             pairs = whole_clusters(self.problem, count)
-            self._indicators = eigenfunction_indicators(self.discretisation, pairs)
+            self._indicators = eigenfunction_indicators(self.discretisation, pairs) / len(pairs)
         return self._indicators
 
     def response_indicators(self) -> Array:
@@ -129,3 +130,10 @@ def inf_sup_decays(discretisation: Discretisation) -> bool:
     """The published impedance form is unbounded on H², and its `inf_sup` falls like √h."""
     forms = discretisation.forms
     return forms.published and "impedance" in discretisation.facets and forms.theta != 0
+
+
+def unresolved_cells(discretisation: Discretisation) -> Array:
+    """The cells with h|d| > p for a plane wave exp(i d·x): under 2π unknowns a wavelength."""
+    case, mesh = discretisation.case, discretisation.mesh
+    phases = mesh.diameters * dispersion.wavenumber(case.k, case.alpha)
+    return np.flatnonzero(phases > discretisation.space.element.degree)

@@ -5,11 +5,19 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from tcoerce import limits, progress
 from tcoerce.acceptance import continuous
-from tcoerce.acceptance.criterion import ACCEPTED, Finding, judge_settling, judge_spectrum
+from tcoerce.acceptance.criterion import (
+    ACCEPTED,
+    UNRESOLVED,
+    Finding,
+    judge_settling,
+    judge_spectrum,
+)
 from tcoerce.acceptance.estimator import mark
-from tcoerce.acceptance.level import Level, Trace, inf_sup_decays, must_settle
+from tcoerce.acceptance.level import Level, Trace, inf_sup_decays, must_settle, unresolved_cells
 from tcoerce.acceptance.records import Acceptance, Index, Row
 from tcoerce.arrays import Array
 from tcoerce.case.domains import Grid, Shape
@@ -20,6 +28,7 @@ from tcoerce.geometry.refine import refine
 from tcoerce.spectra.index import Enclosure
 
 MAX_LEVELS = 80
+_LARGE_CELL = 0.25  # of the greatest diameter
 _SMALL = 5_000  # unknowns; above this, a coarser mesh is tried as evidence before a finer one
 
 OnLevel = Callable[[Mesh, Sequence[Row]], None]
@@ -40,6 +49,7 @@ class _Loop:
         self.traces: list[Trace] = []
         self.enclosure: Enclosure | None = None
         self.change: float | None = None
+        self.suspect: Array | None = None  # large cells whose refinement changed the spectrum
         self.why_estimated: str | None = None
         if self.case.counts_modes:
             self.why_estimated = continuous.why_estimated(discretisation)
@@ -52,16 +62,22 @@ class _Loop:
             finding = self._judge()
             following = None
             if self.case.adapt and not finding.final and len(self.history) + 1 < MAX_LEVELS:
-                following = self._refined(self.level, self._indicators(self.level, finding))
+                following = self._refined(self.level, self._marked(finding))
             self._record(finding)
             if following is None:
                 return self._outcome(finding)
-            self.traces.append(self.level.trace())
+            if finding is not UNRESOLVED:
+                self.traces.append(self.level.trace())
             del self.level  # with its factorisations, before the next are made
             self.level = Level(following, follow=True)
 
     def _judge(self) -> Finding:
-        level, self.change = self.level, None
+        level, self.change, self.suspect = self.level, None, None
+        # Without a known index the evidence is that meshes agree, which coarse ones do by chance.
+        by_agreement = self.why_estimated or not self.case.counts_modes
+        if by_agreement and len(unresolved_cells(level.discretisation)):
+            self.enclosure = None
+            return UNRESOLVED
         if self.case.counts_modes:
             finding = self._judge_spectrum()
             if finding is not ACCEPTED:
@@ -74,8 +90,11 @@ class _Loop:
                 self.change = abs(level.gauge.value - other) / max(level.gauge.value, other)
             return judge_settling(level.gauge, self.change, self.case.k, self.case.tolerance)
 
-        earlier = [trace.gauge for trace in self.traces if 2 * trace.dofs <= level.problem.dofs]
-        finding = compared_with(earlier[-1] if earlier else self._gauge_on(self._coarser()))
+        # Against every level since one with half the unknowns, in case that one agrees by chance.
+        halves = [i for i, trace in enumerate(self.traces) if 2 * trace.dofs <= level.problem.dofs]
+        earlier = [trace.gauge or 0.0 for trace in self.traces[halves[-1] :]] if halves else []
+        farthest = max(earlier, key=lambda other: abs(other - level.gauge.value), default=None)
+        finding = compared_with(farthest if earlier else self._gauge_on(self._coarser()))
         if finding.final or earlier or (self.history and self.change is not None):
             return finding
         return compared_with(self._gauge_on(self._refined(level, None)))
@@ -91,32 +110,52 @@ class _Loop:
         # Where the mesh may not be refined, finer ones still serve as evidence about it.
         probe, traces = level, list(self.traces)
         for _ in range(MAX_LEVELS):
-            indicators = probe.eigen_indicators()
+            marked = mark(probe.eigen_indicators())
             traces.append(probe.trace())
-            self.enclosure = continuous.estimated_enclosure(traces, self.why_estimated)
+            self.enclosure = continuous.estimated_enclosure(
+                probe.discretisation, traces, self.why_estimated
+            )
             finding = judge()
+            if finding is ACCEPTED and self.enclosure is not None:
+                diameters = probe.discretisation.mesh.diameters
+                marked = np.flatnonzero(diameters >= _LARGE_CELL * diameters.max())
+                finer = self._level_on(self._refined(probe, marked, despite_floor=True))
+                if finer is None:
+                    self.enclosure = None
+                else:
+                    self.enclosure = continuous.widened(self.enclosure, traces[-1], finer.trace())
+                finding, self.suspect = judge(), marked
             if case.adapt or finding.final or finding.status != "undecided":
                 break
-            if (finer := self._refined(probe, indicators)) is None:
+            if (finer := self._level_on(self._refined(probe, marked))) is None:
                 break
-            probe = Level(finer, follow=True)
+            probe = finer
         return finding
 
-    def _indicators(self, level: Level, finding: Finding) -> Array | None:
+    def _marked(self, finding: Finding) -> Array | None:
+        """The cells to refine, or None for all."""
         if self.case.refinement == "uniform":
             return None
+        if finding is UNRESOLVED:
+            return unresolved_cells(self.level.discretisation)
         if not self.case.counts_modes or finding.word == "inf_sup":
-            return level.response_indicators()
-        return level.eigen_indicators(self.enclosure.index(self.case.k)[0] if self.enclosure else 0)
+            return mark(self.level.response_indicators())
+        index = self.enclosure.index(self.case.k)[0] if self.enclosure else 0
+        marked = mark(self.level.eigen_indicators(index))
+        return marked if self.suspect is None else np.union1d(marked, self.suspect)
 
-    def _refined(self, level: Level, indicators: Array | None) -> Discretisation | None:
-        """The next mesh, uniform without indicators, or None beyond the budget or the floor."""
+    def _refined(
+        self, level: Level, marked: Array | None, *, despite_floor: bool = False
+    ) -> Discretisation | None:
+        """The next mesh, or None beyond the budget or the round-off floor."""
         current = level.discretisation
         limit = limits.MAX_DOFS_PER_RANK[current.mesh.dimension] * current.algebra.ranks
         budget = min(self.case.max_dofs, limit)
-        if level.at_floor or level.problem.dofs * (2 if indicators is None else 1) >= budget:
+        if level.at_floor and not despite_floor:
             return None
-        mesh = refine(current.mesh, None if indicators is None else mark(indicators))
+        if level.problem.dofs * (2 if marked is None else 1) >= budget:
+            return None
+        mesh = refine(current.mesh, marked)
         if count_dofs(mesh, current.space.element) > budget:
             return None
         return discretise(self.case, current.engine, mesh)
@@ -134,8 +173,12 @@ class _Loop:
         return coarser if 2 * coarser.algebra.size <= current.algebra.size else None
 
     @staticmethod
-    def _gauge_on(discretisation: Discretisation | None) -> float | None:
-        return None if discretisation is None else Level(discretisation, follow=True).gauge.value
+    def _level_on(discretisation: Discretisation | None) -> Level | None:
+        return None if discretisation is None else Level(discretisation, follow=True)
+
+    def _gauge_on(self, discretisation: Discretisation | None) -> float | None:
+        level = self._level_on(discretisation)
+        return None if level is None else level.gauge.value
 
     def _index(self) -> Index:
         if not self.case.counts_modes:

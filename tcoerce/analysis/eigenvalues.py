@@ -87,7 +87,11 @@ class Spectrum(Result):
     def _document(self) -> Document:
         listed = phrases.plural(len(self.pairs), "eigenvalue")
         if self.full:
-            which = "of least real part" if self.target is None else f"nearest {self.target:g}"
+            which = (
+                "of least real part"
+                if self.target is None
+                else f"nearest {self.target:g}".replace("j", "i")
+            )
             headline = f"The {listed} of the full operator {which}."
         else:
             below = int((self.eigenvalues < self.case.k**2).sum())

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from tcoerce.case import checks
-from tcoerce.case.model import Case
+from tcoerce.case.model import Case, require_case
 from tcoerce.discretisation import Discretisation, discretise
 from tcoerce.engines.select import select_engine
+from tcoerce.errors import InputError
 from tcoerce.linalg.vectors import is_complex
 from tcoerce.operators.penalty import blaming_eta, chosen_eta
 from tcoerce.problem import Problem
@@ -18,11 +19,14 @@ def assemble(
     case: Case, *, engine: str = "auto", solver_parameters: Mapping[str, Any] | None = None
 ) -> Discretisation:
     """The case on the mesh of its domain, as it is given: nothing is refined."""
+    require_case(case)
     return discretise(case, select_engine(engine, case.domain, solver_parameters))
 
 
 def pose(discretisation: Discretisation, eta: float | None = None) -> Problem:
     """The matrices E, M, N and A at this η or the case's, which is checked to give coercivity."""
+    if not isinstance(discretisation, Discretisation):
+        raise InputError("pose takes a discretisation, as in pose(assemble(case))")
     eta = chosen_eta(discretisation) if eta is None else checks.positive("eta", eta)
     problem = discretisation.problem(eta)
     real = discretisation.without_impedance.problem(eta) if is_complex(problem.E) else problem

@@ -44,6 +44,8 @@ def notes(acceptance: Acceptance, estimates: Estimates) -> tuple[str, ...]:
             f"A boundary mode of Nitsche's method decides {', '.join(artefacts)}: a value of the "
             "discrete problem that changes with η, and is not that of the continuous problem."
         )
+    if estimates["gamma0"] is not None and estimates["C_H"] is None:
+        found.append("The constants in the h-norm are left out: on this mesh rounding spoils them.")
     found.append(
         "The constants are those of this mesh and this η. Printed digits stop where the mesh was "
         "seen to differ from the continuous problem, but at least three are shown."
@@ -101,7 +103,7 @@ def _resolution(acceptance: Acceptance, estimates: Estimates) -> float:
 
     It is the worse of what was measured, for gamma0 and for inf_sup, but leaves three digits.
     """
-    measured = [acceptance.inf_sup_change or 0.0]
+    measured = [2 * (acceptance.inf_sup_change or 0.0)]  # what is left of a first-order error
     if (gamma0 := estimates["gamma0"]) is not None:
         ends = acceptance.enclosure.gamma0(acceptance.problem.k) if acceptance.enclosure else [0.0]
         measured += [abs(gamma0.value - end) / (gamma0.value or 1.0) for end in ends]

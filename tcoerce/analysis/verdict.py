@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Literal
 
 from tcoerce.linalg.extremes import Estimate
+from tcoerce.spectra.index import distance_per_detuning
 
 Verdict = Literal["works", "fails-but-stable", "near-resonance", "stable"]
 
@@ -16,7 +17,7 @@ def classify(constants: Mapping[str, Estimate | None], k: float) -> Verdict:
     """Whether T_h works, and if it does not, whether the problem is stable all the same."""
     inf_sup, gamma = constants["inf_sup"], constants["gamma"]
     assert inf_sup is not None
-    if inf_sup.value < NEAR_RESONANCE * k**2 / (1 + k**2):
+    if inf_sup.value < NEAR_RESONANCE * distance_per_detuning(k):
         return "near-resonance"
     if gamma is None:
         return "stable"

@@ -19,7 +19,7 @@ def number(name: str, value: Any) -> float:
     """A finite real number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {value!r}")
-    if not -_LARGEST < value < _LARGEST:  # type: ignore[operator]
+    if not -_LARGEST < (value if isinstance(value, int) else float(value)) < _LARGEST:
         raise InputError(f"{name} must be a finite number below {_LARGEST:g} in size, not {value}")
     return float(value)
 

@@ -21,6 +21,7 @@ _DISPLACES: dict[str, dict[str, tuple[str, ...]]] = {
     "source": {"f": ("exact",), "exact": ("f",)},
     "absorber": {"box": ("radius", "centre"), "radius": ("box",)},
 }
+_MESH_SUFFIXES = (".msh", ".vol", ".mesh", ".vtu", ".xdmf")
 
 
 def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
@@ -39,13 +40,16 @@ def parse_value(text: str) -> Any:
             return tomllib.loads(f"value = {candidate}")["value"]
         except tomllib.TOMLDecodeError:
             continue
-    try:
-        return float(text)  # ".5" and "1." are numbers to everyone but TOML
+    try:  # ".5" and "1." are numbers to everyone but TOML
+        numbers = [float(part) for part in text.strip("[]()").split(",")]
     except ValueError:
-        return text
+        return {"true": True, "false": False}.get(text.lower(), text)
+    return numbers if len(numbers) > 1 else numbers[0]
 
 
 def _parse(path: Path) -> Any:
+    if path.suffix.lower() in _MESH_SUFFIXES:
+        raise InputError(f"{path} is a mesh; give a case file, and name the mesh with --mesh")
     text = read_text(path, "case file")
     try:
         if not text.lstrip().startswith("{"):
@@ -72,6 +76,8 @@ def _hint(text: str, error: Exception) -> str:
 def _override(tables: dict[str, Any], name: str, value: Any) -> None:
     first, *rest = name.split(".", 2)
     first = checks.spelling(first)
+    if first in ("boundary", "director") and rest:
+        first, rest = "equation", [first, ".".join(rest)]
     if not rest:
         section = schema.section_of(first)
         if section is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -95,6 +96,8 @@ class Case:
             raise InputError(f"absorber must be an Absorber, not {self.absorber!r}")
         if "impedance" in self.conditions and self.theta is None:
             raise InputError("an impedance condition needs theta")
+        if isinstance(self.domain, str | os.PathLike | type):
+            raise InputError("the domain must be a shape, such as Rectangle(), or MeshFile(path)")
         dimension = getattr(self.domain, "dimension", None)
         if isinstance(dimension, int):  # otherwise it is known once the mesh is read
             self.element_in(dimension)
@@ -167,6 +170,12 @@ class Case:
                 raise InputError(
                     f"{what} is for {needed} dimensions, but the domain has {dimension}"
                 )
+
+
+def require_case(case: Any) -> None:
+    """Refuse what is not a `Case`, such as the path of its file."""
+    if not isinstance(case, Case):
+        raise InputError(f"a Case is needed, not {case!r:.60}; tcoerce.load_case reads a case file")
 
 
 def is_ufl(value: Any) -> bool:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 from tcoerce import parallel
 from tcoerce.display import terminal
+from tcoerce.errors import InputError
 from tcoerce.progress import LOGGER
 
 if TYPE_CHECKING:
@@ -69,7 +70,12 @@ def say(text: str) -> None:
         if isinstance(handler, _Progress):
             handler.clear()
     encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+        if not isinstance(error, BrokenPipeError):  # a reader such as `head` may stop early
+            raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
 
 def show(result: Result, arguments: argparse.Namespace) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import shlex
 from pathlib import Path
 
 from tcoerce import output
@@ -21,8 +22,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     path = arguments.path or Path(f"{arguments.example}.toml")
+    if path.suffix != ".toml":
+        raise InputError(f"the file must end in .toml, not {str(path)!r}; --example picks the case")
     if os.path.lexists(path):
         raise InputError(f"{path} exists already; name another file")
     output.hand_over(path, (EXAMPLES / f"{arguments.example}.toml").read_bytes())
-    console.say(f"Wrote {path}. Next: tcoerce report {path}")
+    console.say(f"Wrote {path}. Next: tcoerce report {shlex.quote(str(path))}")
     return 0

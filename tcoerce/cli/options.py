@@ -17,6 +17,12 @@ _KEY_FLAGS = (
 )
 
 
+def _path(text: str) -> Path:
+    if not text:  # an unset shell variable
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(text)
+
+
 def add_case(parser: argparse.ArgumentParser, *, default: Path | None = None) -> None:
     """The case file, the flags that override its keys, and the choice of engine and output."""
     parser.add_argument(
@@ -28,20 +34,22 @@ def add_case(parser: argparse.ArgumentParser, *, default: Path | None = None) ->
         help="a TOML case file, or the JSON of an earlier run",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON document")
-    parser.add_argument("--out", metavar="DIR", type=Path, help="write a page, tables and figures")
+    parser.add_argument("--out", metavar="DIR", type=_path, help="write a page, tables and figures")
     parser.add_argument("--engine", choices=ENGINES, default="auto", help="default: auto")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     keys = parser.add_argument_group("overriding keys of the case")
     for key in _KEY_FLAGS:
         keys.add_argument(f"--{key.replace('_', '-')}", metavar="VALUE", dest=f"key_{key}")
-    keys.add_argument("--mesh", metavar="FILE", help="a mesh file in place of the domain")
+    keys.add_argument(
+        "--mesh", metavar="FILE", type=_path, help="a mesh file in place of the domain"
+    )
     keys.add_argument("--no-adapt", action="store_true", help="judge the mesh and do not refine")
     keys.add_argument(
         "--set",
         metavar="KEY=VALUE",
         action="append",
         default=[],
-        help="any key, such as equation.boundary.top=hard",
+        help="any key, such as boundary.top=hard",
     )
 
 
@@ -53,7 +61,7 @@ def add_cross_check(parser: argparse.ArgumentParser) -> None:
 
 def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keys that the flags set."""
-    found: dict[str, Any] = {"file": arguments.mesh} if arguments.mesh else {}
+    found: dict[str, Any] = {"file": arguments.mesh} if arguments.mesh is not None else {}
     for key in _KEY_FLAGS:
         if (text := getattr(arguments, f"key_{key}")) is not None:
             found[key] = parse_value(text)

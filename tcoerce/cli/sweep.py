@@ -35,6 +35,9 @@ def run(arguments: argparse.Namespace) -> int:
     if not given and (earlier := _earlier_sweep(arguments)):
         given, constants = earlier["axes"], constants or earlier.get("constants")
         reduced = earlier.get("reduction") is not None
+    for name in ("k", "beta", "eta"):
+        if name in given and getattr(arguments, f"key_{name}") is not None:
+            raise InputError(f"{name} is an axis of this sweep, so --{name} cannot also fix it")
     axes: dict[str, Any] = checked_axes(case, given)
     names = checked_constants(case, axes, constants)
     running.prepare(arguments, "sweep")

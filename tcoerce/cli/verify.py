@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--claim", metavar="ID", action="append", help="check only this claim; may be repeated"
     )
     parser.add_argument(
-        "--levels", metavar="N", type=int, help="this many meshes, within max_dofs; default: 3"
+        "--levels", metavar="N", type=int, help="at least this many meshes, within max_dofs"
     )
 
 

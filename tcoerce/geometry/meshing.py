@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from tcoerce import parallel
 from tcoerce.case.domains import Curve, Disc, Ellipse, Grid, MeshFile, Polygon
@@ -19,6 +20,8 @@ from tcoerce.geometry.reading import read_mesh
 from tcoerce.geometry.validation import validate
 
 _LEAST_CELLS_ACROSS = {2: 8, 3: 2}
+# What each file held when it was last used. It may change before the result is saved.
+AS_READ: WeakKeyDictionary[MeshFile, Mesh] = WeakKeyDictionary()
 
 
 def mesh_domain(domain: Any, h: float, check_cells: Callable[[float, int], None]) -> Mesh:
@@ -29,7 +32,9 @@ def mesh_domain(domain: Any, h: float, check_cells: Callable[[float, int], None]
     if isinstance(domain, Mesh):
         return with_locking_note(validate(domain))
     if isinstance(domain, MeshFile):
-        return parallel.on_root(lambda: read_mesh(Path(domain.file), check_cells))
+        mesh = parallel.on_root(lambda: read_mesh(Path(domain.file), check_cells))
+        AS_READ.pop(domain, None)  # an equal key would keep the life span of the older one
+        return AS_READ.setdefault(domain, mesh)
     if isinstance(domain, Grid):
         h = domain.h or min(h, max(domain.size) / _LEAST_CELLS_ACROSS[domain.dimension])
         counts = [domain.cells or max(1, math.ceil(side / h - 1e-9)) for side in domain.size]

@@ -12,7 +12,7 @@ from tcoerce.errors import SingularShiftError, SolverError
 from tcoerce.linalg.lanczos import STORED_STEPS, Ritz, greatest, mixed_start
 from tcoerce.linalg.lowrank import Symmetric
 from tcoerce.linalg.protocol import Algebra, Apply, Matrix, SymmetricFactor
-from tcoerce.linalg.vectors import EPSILON, adjoint, rounding
+from tcoerce.linalg.vectors import EPSILON, adjoint, paired, rounding
 
 TOLERANCE = 1e-6  # relative width of the bracket around each constant
 _MAX_SHIFTS = 24
@@ -44,22 +44,27 @@ def least_eigenvalue(B: Symmetric, G: Symmetric, solve: Apply) -> Estimate:
     start = mixed_start(algebra, G.sparse, solve)
     ritz = greatest(algebra, lambda x: -(B @ x), solve, start, TOLERANCE / 2, STORED_STEPS)
     del solve  # if it is the last reference to its factors, they go before the next are made
-    return bracket_least(B, G, -ritz.value, ritz.residual, ritz.vector, start)
+    return bracket_least(B, G, ritz.vector, ritz.residual, start)
 
 
 def bracket_least(
-    B: Symmetric, G: Symmetric, value: float, margin: float, vector: Array, start: Array
+    B: Symmetric, G: Symmetric, vector: Array, margin: float, start: Array
 ) -> Estimate:
-    """Close in on λ_min(B, G) from the Rayleigh quotient of a G-normalised vector.
+    """Close in on λ_min(B, G) from the Rayleigh quotient of a vector.
 
     ``margin`` is a guess at how far below it lies; ``start`` is a random load of about norm 1.
     """
-    algebra = B.algebra
+    algebra, converged_to = B.algebra, math.inf
     for _ in range(_MAX_SHIFTS):
+        # Taken from the vector, since the recurrence's own value can drift when ‖B‖ is huge.
+        vector = _normalised(algebra, G, vector)
+        value = float(paired(algebra, vector, B @ vector))
         noise = float(
             rounding(algebra, B.sparse, vector) + abs(value) * rounding(algebra, G.sparse, vector)
         )
         target = TOLERANCE * abs(value) + 4 * noise
+        if abs(value - converged_to) <= target:
+            return Estimate(value, target, vector)
         margin = max(margin, target)
         factor = definite_factor(B.minus(value - margin, G))
         if factor is None:
@@ -71,12 +76,13 @@ def bracket_least(
         load = G @ vector + 1e-2 * start
         ritz = greatest(algebra, G.__matmul__, factor.solve, load, target / margin, STORED_STEPS)
         del factor
-        distance = 1 / ritz.value
-        value, vector = value - margin + distance, ritz.vector * math.sqrt(distance)
-        if ritz.converged:
-            return Estimate(value, target, vector)
-        margin = distance * ritz.residual / ritz.value
+        converged_to = value - margin + 1 / ritz.value if ritz.converged else math.inf
+        vector, margin = ritz.vector, ritz.residual / ritz.value**2
     raise SolverError(f"an extreme eigenvalue was not bracketed after {_MAX_SHIFTS} shifts")
+
+
+def _normalised(algebra: Algebra, G: Symmetric | Matrix, vector: Array) -> Array:
+    return vector / math.sqrt(paired(algebra, vector, G @ vector))
 
 
 def definite_factor(matrix: Symmetric) -> SymmetricFactor | None:
@@ -105,7 +111,8 @@ def greatest_singular_value(algebra: Algebra, A: Matrix, trial: Norm, test: Norm
     AH = adjoint(A)
     ritz = _converged(algebra, lambda x: AH @ test.solve(A @ x), trial.solve, trial)
     value = math.sqrt(max(ritz.value, 0.0))
-    noise = rounding(algebra, A, ritz.vector) + value * rounding(algebra, trial.G, ritz.vector)
+    vector = _normalised(algebra, trial.G, ritz.vector)
+    noise = rounding(algebra, A, vector) + value * rounding(algebra, trial.G, vector)
     return Estimate(value, value * TOLERANCE + float(noise))
 
 
@@ -121,7 +128,7 @@ def least_singular_value(algebra: Algebra, A: Matrix, trial: Norm, test: Norm) -
 
     ritz = _converged(algebra, trial.G.__matmul__, solve, trial)
     value = 1 / math.sqrt(ritz.value)
-    vector = ritz.vector * value
+    vector = _normalised(algebra, trial.G, ritz.vector)
     return Estimate(value, value * TOLERANCE + float(rounding(algebra, A, vector)), vector)
 
 

@@ -77,7 +77,10 @@ class Algebra(Protocol):
     def lu(self, matrix: Matrix) -> Factor: ...
 
     def eigenvectors(self, solve: Apply, M: Matrix, count: int) -> Array:
-        """Eigenvectors of solve(M·), which is self-adjoint in M, for its greatest eigenvalues."""
+        """A basis of the eigenvectors of solve(M·) for its ``count`` or more greatest eigenvalues.
+
+        That map is self-adjoint in the inner product of M.
+        """
 
     def dominant_subspace(self, apply: Apply, count: int) -> Array:
         """A basis of an invariant subspace of a complex-linear map, of dimension ≥ ``count``.

@@ -42,6 +42,11 @@ def rounding(algebra: Algebra, matrix: Matrix, X: Array) -> Any:
     return EPSILON * algebra.sum(abs(matrix.diagonal()) @ abs(X) ** 2)
 
 
+def rounding_in_constants(algebra: Algebra, matrix: Matrix, M: Matrix) -> float:
+    """About `rounding` for the constant function of L² norm 1, without needing its vector."""
+    return EPSILON * algebra.sum(abs(matrix.diagonal()).sum()) / algebra.sum(M.diagonal().sum())
+
+
 def symmetric_part(matrix: Matrix) -> Matrix:
     """sym(B) = (B + Bᴴ)/2."""
     return 0.5 * (matrix + adjoint(matrix))

@@ -6,21 +6,47 @@ import math
 
 import numpy as np
 
-from tcoerce import forms, progress
+from tcoerce import dispersion, forms, progress
 from tcoerce.discretisation import Discretisation
+from tcoerce.errors import SolverError
 from tcoerce.linalg.extremes import Estimate, Norm, bracket_least, least_eigenvalue
 from tcoerce.linalg.lanczos import STORED_STEPS, greatest, mixed_start
 from tcoerce.linalg.lowrank import Symmetric
-from tcoerce.linalg.vectors import inner, is_complex, paired, rounding
+from tcoerce.linalg.vectors import (
+    inner,
+    is_complex,
+    paired,
+    rounding,
+    rounding_in_constants,
+)
 from tcoerce.operators.splitting import flipped, modes_below
 from tcoerce.problem import Problem
 from tcoerce.spectra.lowest import around_k
 
+_ABOVE_NOISE = 10
+_HARMLESS = 1e-6
+
+
+class NormLostError(SolverError):
+    """On a finely graded sound-hard mesh, rounding exceeds the h-norm of a constant."""
+
+    def __init__(self) -> None:
+        super().__init__("on this mesh the h-norm of a constant is lost to rounding")
+
 
 def h_norm(discretisation: Discretisation) -> Norm:
     """G_h, factorised."""
-    G = discretisation.matrix(discretisation.forms.h_norm("soft" in discretisation.facets))
-    algebra = discretisation.algebra
+    algebra, has_soft = discretisation.algebra, "soft" in discretisation.facets
+    G = discretisation.matrix(discretisation.forms.h_norm(has_soft))
+    if not has_soft:
+        # Only ‖u‖² holds the constants up, and on a small domain rounding in ‖Δu‖² can exceed it.
+        # More of it changes no constant, as long as it stays far below every other eigenvalue.
+        M = discretisation.matrix(forms.MASS)
+        noise = rounding_in_constants(algebra, G, M)
+        harmless = _HARMLESS * dispersion.from_laplace((np.pi / discretisation.mesh.extent) ** 2, 1)
+        if _ABOVE_NOISE * noise > max(1.0, harmless):
+            raise NormLostError
+        G = G + max(0.0, _ABOVE_NOISE * noise - 1) * M
     return Norm(G, (algebra.lu(G) if is_complex(G) else algebra.ldl(G)).solve)
 
 
@@ -32,8 +58,7 @@ def C_e(problem: Problem, norm: Norm) -> Estimate:
     # B > 0 and the pencil spans α to η, so its inverse is the one with a well-separated end.
     start = mixed_start(algebra, norm.G, norm.solve)
     ritz = greatest(algebra, G.__matmul__, B.factorise().solve, start, 1e-7, STORED_STEPS)
-    value = 1 / ritz.value
-    return bracket_least(B, G, value, ritz.residual * value**2, ritz.vector * value**0.5, start)
+    return bracket_least(B, G, ritz.vector, ritz.residual / ritz.value**2, start)
 
 
 def C_e_formula(problem: Problem, norm: Norm) -> Estimate:
@@ -61,10 +86,12 @@ def T_norm(problem: Problem, norm: Norm) -> Estimate:
         return Estimate(1.0, 0.0)
     gram, dual = inner(algebra, W, norm.G @ W), inner(algebra, MW, norm.solve(MW))
     root = np.linalg.cholesky(gram)
-    squared = max(float(np.linalg.eigvalsh(root.T @ dual @ root)[-1]), 1.0)
-    noise = (rounding(algebra, norm.G, W) / gram.diagonal()).max() + around_k(
-        problem
-    ).residuals.max()
+    values, vectors = np.linalg.eigh(root.T @ dual @ root)
+    squared = max(float(values[-1]), 1.0)
+    load = root @ vectors[:, -1]
+    worst = norm.solve(MW @ load), W @ (dual @ load)  # the u that attains it, and P_W u
+    noise = sum(rounding(algebra, norm.G, u) / paired(algebra, u, norm.G @ u) for u in worst)
+    noise += around_k(problem).residuals.max()
 
     def reflection(projection_squared: float) -> float:
         return math.sqrt(projection_squared) + math.sqrt(projection_squared - 1)

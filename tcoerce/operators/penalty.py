@@ -9,16 +9,17 @@ from dataclasses import replace
 from tcoerce import forms, progress
 from tcoerce.arrays import Array
 from tcoerce.discretisation import Discretisation
-from tcoerce.errors import LostCoercivityError, SolverError
+from tcoerce.errors import InputError, LostCoercivityError, SolverError
 from tcoerce.forms import Forms
 from tcoerce.linalg.extremes import Estimate, definite_factor
 from tcoerce.linalg.lanczos import STORED_STEPS, greatest, mixed_start
 from tcoerce.linalg.lowrank import Symmetric
 from tcoerce.linalg.protocol import Matrix
-from tcoerce.linalg.vectors import paired, symmetric_part
+from tcoerce.linalg.vectors import paired, rounding_in_constants, symmetric_part
 from tcoerce.problem import IndefiniteError
 
 SAFETY = 4  # nearer to eta_min, a boundary mode lowers beta.sharp
+_MAX_GROWTH = 1e6  # beyond it, rounding in the penalty would outweigh the gain
 _MAX_DOUBLINGS = 6
 _MAX_SHIFTS = 60
 _TOLERANCE = 1e-7
@@ -36,7 +37,8 @@ def eta_min(discretisation: Discretisation) -> Estimate:
 
 
 def automatic_eta(discretisation: Discretisation, least: Estimate | None = None) -> float:
-    """4 × `eta_min`, doubled until half of it also keeps sym(E + C + βN) semidefinite.
+    """4 × `eta_min`, times (2β/α)² if that exceeds 1, and doubled until half of it keeps
+    sym(E + βN) semidefinite. The nematic boundary terms disturb the constants by about β²h/η.
 
     The published sound-hard e_h needs no penalty to be coercive, but its a_h does, so both forms
     take the η of the consistent one. ``least`` is `eta_min`, if it is at hand.
@@ -49,15 +51,19 @@ def automatic_eta(discretisation: Discretisation, least: Estimate | None = None)
         eta = max(eta, _guess(discretisation))
     if case.beta == 0:
         return eta
+    ratio = case.beta / case.alpha  # without a soft part η is a multiple of α, so β sets the cap
+    cap = _MAX_GROWTH * (1.0 if "soft" in discretisation.facets else max(1.0, ratio))
+    eta *= min(max(1.0, (2 * ratio) ** 2), cap)
     real = discretisation.without_impedance
     progress.step("choosing eta")
     terms = replace(real.forms, published=False)
     K = real.matrix(terms.K) + case.beta * symmetric_part(real.matrix(terms.N))
-    K, S = K + real.scale * real.matrix(forms.MASS), real.matrix(terms.S)
+    S = real.matrix(terms.S)
+    K = _lifted(real, K, K + eta * 2**_MAX_DOUBLINGS * S)
     for doublings in range(_MAX_DOUBLINGS + 1):
         if definite_factor(Symmetric(real.algebra, K + eta * 2 ** (doublings - 1) * S)):
             return eta * 2**doublings
-    return eta  # β is so large that the cell terms are indefinite, which no penalty cures
+    return eta  # β is so large that the cell terms are indefinite; the report will show it
 
 
 def chosen_eta(discretisation: Discretisation, least: Estimate | None = None) -> float:
@@ -86,7 +92,10 @@ def blaming_eta(discretisation: Discretisation, eta: float) -> Iterator[None]:
     try:
         yield
     except IndefiniteError:
-        raise LostCoercivityError(eta, eta_min(discretisation).value) from None
+        least = eta_min(discretisation).value
+        if eta > 2 * least:
+            raise InputError(f"eta = {eta:g} is so large that rounding destroys e_h") from None
+        raise LostCoercivityError(eta, least) from None
 
 
 def _least_penalty(discretisation: Discretisation, published: bool) -> Estimate:
@@ -95,10 +104,9 @@ def _least_penalty(discretisation: Discretisation, published: bool) -> Estimate:
     real = discretisation.without_impedance
     algebra, terms = real.algebra, Forms(real.case.alpha, published=published)
     K, S = real.matrix(terms.K), real.matrix(terms.S)
-    # A little mass lifts the constants of sound-hard, which belong to the kernel of K and of S.
-    lifted: Matrix = K + 1e-2 * real.scale * real.matrix(forms.MASS)
     below, eta = 0.0, _guess(real)
     for _ in range(_MAX_SHIFTS):
+        lifted = _lifted(real, K, K + eta * S)
         E = lifted + eta * S
         factor = definite_factor(Symmetric(algebra, E))
         if factor is None:
@@ -114,12 +122,25 @@ def _least_penalty(discretisation: Discretisation, published: bool) -> Estimate:
         if below > 0 and margin <= _TOLERANCE * max(below, 1e-3 * _guess(real)):
             x = ritz.vector  # its Rayleigh quotient is free of the lift, to second order
             value = float(-paired(algebra, x, K @ x) / paired(algebra, x, S @ x))
-            return Estimate(max(value, 0.0), margin + abs(value - below), x)
+            error = margin + abs(value - below)
+            if error > 1e-2 * max(value, 1e-3 * _guess(real)):
+                raise SolverError(
+                    "rounding hides eta_min; use less stretched cells or a lower degree"
+                )
+            return Estimate(max(value, 0.0), error, x)
         if below <= 0:
             below, eta = 0.0, eta / 16
         else:
             eta = below + min(2 * margin, (eta - below) / 2)
     raise SolverError("eta_min did not converge")
+
+
+def _lifted(discretisation: Discretisation, K: Matrix, whole: Matrix) -> Matrix:
+    """K with a little mass, to keep the constants of sound-hard above rounding in ``whole``."""
+    M = discretisation.matrix(forms.MASS)
+    noise = rounding_in_constants(discretisation.algebra, whole, M)
+    lift = 1e-2 * discretisation.scale
+    return K + (lift if "soft" in discretisation.facets else max(lift, 10 * noise)) * M
 
 
 def _guess(discretisation: Discretisation) -> float:

@@ -61,11 +61,16 @@ class ConstantTable:
             return True
         if not self._discretisation.case.counts_modes:
             return False
+        if name in _IN_H_NORM and self._h_norm is None:
+            return False
         return name in ("gamma0", "C_H") or (self._flips and not is_resonant(self._problem))
 
     @cached_property
-    def _h_norm(self) -> Norm:
-        return discrete_norm.h_norm(self._discretisation)
+    def _h_norm(self) -> Norm | None:
+        try:
+            return discrete_norm.h_norm(self._discretisation)
+        except discrete_norm.NormLostError:
+            return None
 
     def _required(self, name: str) -> Estimate:
         estimate = self[name]
@@ -79,7 +84,7 @@ class ConstantTable:
                 return getattr(stability, name)(problem)
             case "C_e" | "C_e_formula" | "T_norm":
                 return getattr(discrete_norm, name)(problem, self._h_norm)
-            case "C_H":
+            case "C_H" if self._h_norm is not None:
                 return discrete_norm.C_H(self._discretisation, self._h_norm)
             case "beta.sharp":
                 return thresholds.beta_sharp(problem)

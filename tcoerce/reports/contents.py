@@ -25,7 +25,6 @@ from tcoerce.sweeps.plane import compute_plane
 from tcoerce.sweeps.result import Sweep
 from tcoerce.theorems.catalogue import CLAIMS
 from tcoerce.theorems.ledger import Ledger
-from tcoerce.theorems.trend import LEAST_LEVELS
 
 _MOST_FIELDS = 6
 _BELOW_K = 20  # eigenvalues shown below k²
@@ -167,7 +166,7 @@ def _ledger(ledger: Ledger) -> Contents:
     if shown:
         draw, size = partial(drawings.gallery, fields=shown), drawings.gallery_size(len(shown))
         pictures.append(Picture("witnesses", "Witnesses against the claims that fail.", draw, size))
-    options = "" if len(ledger.meshes) <= LEAST_LEVELS else f" --levels {len(ledger.meshes)}"
+    options = "" if ledger._levels is None else f" --levels {ledger._levels}"
     if len(ledger.claims) < len(CLAIMS):
         options += "".join(f" --claim {claim.id}" for claim in ledger.claims)
     frames = {"evidence": pandas.DataFrame(rows)} if rows else {}

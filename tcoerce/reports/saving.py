@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +13,8 @@ from tcoerce.display.document import Document
 from tcoerce.display.result import Result
 from tcoerce.elements.storage import field_bytes
 from tcoerce.elements.vtk import vtk_bytes
-from tcoerce.errors import InputError
 from tcoerce.geometry.mesh import Mesh
-from tcoerce.geometry.meshing import mesh_domain
+from tcoerce.geometry.meshing import AS_READ
 from tcoerce.geometry.saving import mesh_text
 from tcoerce.reports import canvas, latex, page, sheets
 from tcoerce.reports.contents import Contents, contents_of
@@ -59,12 +57,9 @@ def _input_mesh(domain: Any, last: Mesh | None) -> Mesh | None:
     """The mesh that stands for a domain which a case file cannot describe by itself."""
     if type(domain) in SHAPES.values():
         return None
-    if isinstance(domain, MeshFile | Mesh):
-        try:
-            return mesh_domain(domain, math.inf, lambda cells, dimension: None)
-        except InputError:  # the file has gone since the run
-            pass
-    return last
+    if isinstance(domain, MeshFile):
+        return AS_READ.get(domain, last)
+    return domain if isinstance(domain, Mesh) else last
 
 
 def _rendered(

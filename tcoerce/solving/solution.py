@@ -12,7 +12,7 @@ from tcoerce.acceptance.loop import accept
 from tcoerce.acceptance.records import Acceptance, Status
 from tcoerce.analysis.posing import assemble
 from tcoerce.arrays import Array
-from tcoerce.case.model import NORMS, Case
+from tcoerce.case.model import NORMS, Case, require_case
 from tcoerce.discretisation import Discretisation
 from tcoerce.display.document import Document
 from tcoerce.display.result import Result
@@ -195,6 +195,7 @@ def attempt(
     solver_parameters: Mapping[str, Any] | None = None,
 ) -> Solution | Refusal:
     """`solve`, with a refusal as a result rather than an error."""
+    require_case(case)
     case.check_driven()
     first = assemble(case, engine=engine, solver_parameters=solver_parameters)
     _check_forcing(first)

@@ -15,6 +15,11 @@ def relative_distance(value: Any, k: float) -> Any:
     return abs(value - k**2) / (1 + value)
 
 
+def distance_per_detuning(k: float) -> float:
+    """k²/(1 + k²): about the `relative_distance` of λ = k²(1 + δ), over δ. It carries the units."""
+    return k**2 / (1 + k**2)
+
+
 @dataclass(frozen=True, eq=False)
 class Enclosure:
     """lower[i] ≤ λ_{i+1} ≤ upper[i] for the lowest eigenvalues of the continuous problem.

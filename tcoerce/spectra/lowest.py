@@ -37,6 +37,10 @@ class Eigenpairs:
     residuals: Array
     errors: Array
 
+    def __post_init__(self) -> None:
+        for array in vars(self).values():  # the problem remembers them, so nobody may edit them
+            array.setflags(write=False)
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -64,7 +68,7 @@ def around_k(problem: Problem) -> Eigenpairs:
         try:
             below = count_below(problem, k2)
         except SingularShiftError:
-            below = count_below(problem, k2 * (1 + _CLUSTER))
+            below = count_below(problem, k2 + _CLUSTER * (k2 + problem.scale))
     return whole_clusters(problem, min(below + BEYOND, problem.dofs))
 
 

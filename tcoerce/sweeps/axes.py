@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -80,6 +81,8 @@ def _values(name: str, given: Any) -> tuple[float, ...]:
 
 def _parsed(name: str, text: str) -> list[float]:
     """``a,b,c``, ``first:last:count`` or ``first:last:count:log``; for levels, ``first:last``."""
+    if re.search(r",0\d", text):
+        raise InputError(f"{name} = {text} looks like a decimal comma; write a point, as in 0.005")
     unreadable = InputError(
         f"{name} = {text!r} is not a range; write a list like 5,10,20, or first:last:count like "
         "5:30:200, with :log after it for equal ratios"

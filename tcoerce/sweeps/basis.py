@@ -50,8 +50,10 @@ class Basis:
         A = self._A(k, beta)
         if name == "gamma":
             return float(_least(self._flipped(A, k), eigvals_only=True)[0])
-        squared = float(_least(A.T @ A, eigvals_only=True)[0])  # fast, but only to ε/σ
-        return squared**0.5 if squared > 1e-8 else float(scipy.linalg.svdvals(A)[-1])
+        squared = float(_least(A.T @ A, eigvals_only=True)[0])  # fast, but only to ε‖A‖²
+        if squared > 1e-8 * max(1.0, abs(A).max()) ** 2:
+            return squared**0.5
+        return float(scipy.linalg.svdvals(A)[-1])
 
     def eigenvalues(self, beta: float, count: int) -> Array:
         """The lowest eigenvalues of the whole operator, by real part."""

@@ -14,6 +14,7 @@ from tcoerce.linalg.extremes import Estimate
 from tcoerce.operators import stability, thresholds
 from tcoerce.problem import Problem
 from tcoerce.spectra.full import full_eigenpairs
+from tcoerce.spectra.index import distance_per_detuning
 from tcoerce.spectra.lowest import around_k, whole_clusters
 from tcoerce.sweeps.basis import Basis
 
@@ -48,7 +49,11 @@ class Reduction:
 
 def error_scale(name: str, value: Any, k: Any) -> Any:
     """What an error is relative to: the value, but for γ and inf_sup at least 0.01 k²/(1 + k²)."""
-    return abs(value) if name == "beta.sharp" else np.maximum(abs(value), 1e-2 * k**2 / (1 + k**2))
+    return (
+        abs(value)
+        if name == "beta.sharp"
+        else np.maximum(abs(value), 1e-2 * distance_per_detuning(k))
+    )
 
 
 def reduce(

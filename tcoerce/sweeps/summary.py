@@ -82,7 +82,9 @@ def document(sweep: Sweep) -> Document:
     if "gamma" in sweep.constants and hardest.counts_modes:
         positive = sweep.values["gamma"] > sweep.errors["gamma"]
         works = int((positive & (sweep.points != "miscounted")).sum())
-        headline += f" T_h works at {'all' if works == sweep.points.size else f'{works:,}'}."
+        headline += (
+            f" T_h works at {'all' if works == sweep.points.size else f'{works:,}'} of them."
+        )
     mesh = "The mesh of level 0" if "level" in sweep.axes else "The mesh"
     trust = (
         f"{mesh} was judged at k = {hardest.k:.6g} and β = {hardest.beta:g}: "

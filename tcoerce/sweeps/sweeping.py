@@ -14,7 +14,7 @@ from tcoerce import progress
 from tcoerce.acceptance.continuous import outside_theory
 from tcoerce.acceptance.records import Acceptance
 from tcoerce.arrays import Array
-from tcoerce.case.model import Case
+from tcoerce.case.model import Case, require_case
 from tcoerce.discretisation import Discretisation, discretise
 from tcoerce.geometry.refine import refine
 from tcoerce.linalg.extremes import Estimate
@@ -51,6 +51,7 @@ def sweep(
     director, in degrees from the x axis, and ``level`` counts uniform refinements. With no axis,
     the map is drawn around the case. ``reduced=False`` computes every point in full.
     """
+    require_case(case)
     given = zip(AXES, (k, beta, angle, eta, level), strict=True)
     axes = checked_axes(case, {name: values for name, values in given if values is not None})
     names = checked_constants(case, axes, constants)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tcoerce import forms
+from tcoerce.acceptance.level import unresolved_cells
 from tcoerce.arrays import Array
 from tcoerce.case.sources import PlaneWave
 from tcoerce.discretisation import Discretisation
@@ -57,7 +58,8 @@ def _consistency(rungs: list[Rung], residuals: list[tuple[Array, Smooth]], what:
     values = [row["residual"] for row in rows]
     # Rounding grows under refinement and quadrature errors fall, but an inconsistency is on all.
     holds: bool | None = min(values) <= _CONSISTENT and values[-1] <= _CONSISTENT + 100 * noise
-    if not holds and not values[-1] > _CONSISTENT + 100 * noise:
+    persists = len(values) > 1 and values[-1] > max(_CONSISTENT + 100 * noise, values[-2] / 10)
+    if not holds and not (persists and not len(unresolved_cells(rungs[-1].discretisation))):
         holds = None
     summary = f"For a plane wave u, the greatest {what} / (‖u‖_X ‖v‖_X) is {listed(values)}."
     witness = rung.field(v / size) if holds is False else None

@@ -12,7 +12,7 @@ from tcoerce import progress
 from tcoerce.analysis.posing import assemble
 from tcoerce.case import checks
 from tcoerce.case.file import load_case
-from tcoerce.case.model import Case
+from tcoerce.case.model import Case, require_case
 from tcoerce.display import phrases
 from tcoerce.display.document import Document, Table
 from tcoerce.display.result import Result, strict
@@ -58,6 +58,7 @@ class Ledger(Result):
 
     claims: tuple[Claim, ...]
     witnesses: Mapping[str, Field]
+    _levels: int | None
     meshes: tuple[Mapping[str, Any], ...]
     eta: float
 
@@ -103,11 +104,12 @@ def verify(
 ) -> Ledger:
     """Check the claims of the paper on a sequence of meshes; by default, of the unit square.
 
-    ``claims`` chooses some by id. ``levels`` asks for that many meshes rather than three, and
+    ``claims`` chooses some by id. ``levels`` asks for at least that many meshes, and
     lets the finest have up to the case's ``max_dofs`` unknowns.
     """
     if case is None:
         case = load_case(str(resources.files("tcoerce") / "examples" / "square.toml"))
+    require_case(case)
     named = CLAIMS if claims is None else [claims] if isinstance(claims, str) else claims
     chosen = {_known(name) for name in named}
     if not chosen:
@@ -125,6 +127,7 @@ def verify(
         witnesses={claim.id: witness for claim, witness in entries if witness is not None},
         meshes=tuple(rung.row(cells=len(rung.discretisation.mesh.cells)) for rung in study.rungs),
         eta=study.eta,
+        _levels=levels,
     )
 
 

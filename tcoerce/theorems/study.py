@@ -25,7 +25,7 @@ from tcoerce.linalg.vectors import EPSILON
 from tcoerce.operators import discrete_norm, penalty, stability
 from tcoerce.operators.splitting import flipped, is_resonant
 from tcoerce.problem import Problem
-from tcoerce.spectra.index import Enclosure
+from tcoerce.spectra.index import Enclosure, distance_per_detuning
 from tcoerce.spectra.lowest import around_k
 from tcoerce.theorems import ratios, trend
 from tcoerce.theorems.findings import Finding, NotApplicableError, Row
@@ -169,7 +169,7 @@ class Study:
         self.require_real()
         self.require_theory()
         k = self.case.k
-        if self.enclosure and self.enclosure.gamma0(k)[0] <= RESONANCE * k**2 / (1 + k**2):
+        if self.enclosure and self.enclosure.gamma0(k)[0] <= RESONANCE * distance_per_detuning(k):
             raise NotApplicableError(
                 "k is resonant, or too near resonance to tell, so T is not defined."
             )

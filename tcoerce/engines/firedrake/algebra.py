@@ -14,7 +14,7 @@ from tcoerce.arrays import Array
 from tcoerce.engines.firedrake import options
 from tcoerce.engines.firedrake.factors import Mumps
 from tcoerce.engines.firedrake.matrix import Part, Pattern, PetscMatrix
-from tcoerce.engines.firedrake.rows import Callbacks, Rows, complex_form, real_form
+from tcoerce.engines.firedrake.rows import Rows, complex_form, real_form
 from tcoerce.errors import SolverError
 from tcoerce.linalg.protocol import Apply
 from tcoerce.linalg.vectors import inner, random_vector
@@ -64,39 +64,33 @@ class PetscAlgebra:
         return Mumps(matrix, False, self._parameters)
 
     def eigenvectors(self, solve: Apply, M: Any, count: int) -> Array:
-        mass = M.real.mat  # a positive multiple of M has the same eigenvectors
-        eps = SLEPc.EPS().create(self.rows.comm)
-        # Shift-and-invert at 0 touches the first operator only through the preconditioner.
-        eps.setOperators(mass, mass)
-        eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
-        eps.setTarget(0.0)
-        eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
-        eps.setPurify(False)  # M is definite
-        transform = eps.getST()
-        transform.setType("sinvert")
-        transform.getKSP().setType("preonly")
-        preconditioner = transform.getKSP().getPC()
-        preconditioner.setType("python")
-        preconditioner.setPythonContext(Callbacks(solve))
-        start = random_vector(self, count) / np.sqrt(M.diagonal())
-        return self._converged(eps, self.rows, start, count)[:, :count]
+        # In a Euclidean product scaled by M's diagonal, which spares three products with M a step.
+        root = np.sqrt(M.diagonal())
+
+        def apply(x: Array) -> Array:
+            return root * solve(M @ (x / root))
+
+        start = apply(random_vector(self, count))
+        return self._dominant(self.rows, apply, start, count) / root[:, None]
 
     def dominant_subspace(self, apply: Apply, count: int) -> Array:
         # In real form every eigenvalue comes with its conjugate, so twice as many are needed.
-        rows = self.rows.doubled
-        eps = SLEPc.EPS().create(rows.comm)
-        eps.setOperators(rows.shell(lambda x: real_form(apply(complex_form(x)))))
-        eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
-        eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
+        def in_real_form(x: Array) -> Array:
+            return real_form(apply(complex_form(x)))
+
         start = real_form(apply(random_vector(self, count) + 1j * random_vector(self, count + 1)))
-        spanning = complex_form(self._converged(eps, rows, start, 2 * count))
+        spanning = complex_form(self._dominant(self.rows.doubled, in_real_form, start, 2 * count))
         # The Schur vectors are orthonormal, so a direction found along with its i-fold has
         # weight 2, one found alone has weight 1, and the rest is rounding.
         weights, directions = np.linalg.eigh(inner(self, spanning, spanning))
         return spanning @ directions[:, weights > 1e-6]
 
-    def _converged(self, eps: Any, rows: Rows, start: Array, count: int) -> Array:
-        """Solve, and return the basis of the converged invariant subspace."""
+    def _dominant(self, rows: Rows, apply: Apply, start: Array, count: int) -> Array:
+        """Schur vectors for at least ``count`` eigenvalues of greatest modulus, by Krylov–Schur."""
+        eps = SLEPc.EPS().create(rows.comm)
+        eps.setOperators(rows.shell(apply))
+        eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
         given = options.starting_with(self._parameters, options.SLEPC)
         try:
             with options.inserted("SLEPc", _DEFAULTS, given):

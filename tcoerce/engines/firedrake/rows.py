@@ -80,14 +80,14 @@ class Rows:
 
     def shell(self, apply: Apply, apply_transpose: Apply | None = None) -> Any:
         """A PETSc shell matrix."""
-        context = Callbacks(apply, apply_transpose)
+        context = _Callbacks(apply, apply_transpose)
         matrix = PETSc.Mat().createPython((self.sizes, self.sizes), context, comm=self.comm)
         matrix.setUp()
         return matrix
 
 
-class Callbacks:
-    """Maps of NumPy arrays, as the Python context of a PETSc matrix or preconditioner."""
+class _Callbacks:
+    """Maps of NumPy arrays, as the Python context of a PETSc matrix."""
 
     def __init__(self, forward: Apply, transpose: Apply | None = None) -> None:
         self._forward, self._transpose = forward, transpose
@@ -99,8 +99,6 @@ class Callbacks:
         if self._transpose is None:
             raise NotImplementedError("this shell matrix has no transpose")
         y.array_w[:] = self._transpose(x.array_r)
-
-    apply = mult
 
 
 def real_form(z: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import gc
 import math
 import operator
 from collections import defaultdict
@@ -116,6 +117,11 @@ class Discretisation:
             scale=self.scale,
             adjoint_test="impedance" in self.facets and not self.forms.published,
         )
+
+    def release_integrals(self) -> None:
+        """Free the assembled integrals. They are assembled again on demand."""
+        self._integrals.clear()
+        gc.collect()  # Firedrake holds its matrices in reference cycles
 
     def field(self, vectors: Array) -> Field:
         """The functions that these vectors stand for, whole on every rank."""

@@ -147,8 +147,10 @@ def spectrum(
     def measure(on: Discretisation) -> Eigenpairs:
         if full:
             return full_eigenpairs(pose(on, eta), count, target)
+        problem = on.problem(eta, nematic=False)
+        on.release_integrals()
         with blaming_eta(on, eta):
-            return eigenpairs(on.problem(eta, nematic=False), count)
+            return eigenpairs(problem, count)
 
     pairs, check = measure(discretisation), None
     if cross_check:

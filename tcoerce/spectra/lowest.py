@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import contextlib
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.linalg
@@ -20,6 +21,7 @@ BEYOND = 2  # ℓ: how many eigenpairs above k² go with those below
 _CLUSTER = 1e-3  # eigenvalues this close, relative to their size, stay together
 _SPARE = 3
 _MAX_ROUNDS = 12
+_SMALL = 3  # with fewer unknowns than this for each pair, there is no room for a Krylov space
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,10 @@ class Eigenpairs:
 def eigenpairs(problem: Problem, count: int) -> Eigenpairs:
     """The ``count`` lowest eigenpairs of e_h(u, v) = λ(u, v)."""
     count = checks.whole("the number of eigenvalues", count)
+    require_real(problem)
+    limits.check_eigenpairs(count, problem.dofs, problem.algebra.ranks)
+    if _SMALL * count < problem.dofs and not _known(problem):
+        return _exactly(problem, count)
     return whole_clusters(problem, count).first(count)
 
 
@@ -87,13 +93,29 @@ def _known(problem: Problem) -> list[Eigenpairs]:
     return problem.remember("eigenpairs", list)
 
 
-def _compute(problem: Problem, count: int) -> Eigenpairs:
+def _exactly(problem: Problem, count: int) -> Eigenpairs:
+    """Without waiting for the rest of the last cluster, whose copies are the slowest to emerge.
+
+    Ritz values are upper bounds, so inertia just below the last one vouches for the whole list.
+    """
+    progress.step(f"{count} eigenpairs on {problem.dofs:,} unknowns")
+    found = problem.algebra.eigenvectors(problem.shifted(problem.scale).solve, problem.M, count)
+    values, vectors = _rayleigh_ritz(problem, found)
+    pairs = _checked(problem, values[:count], vectors[:, :count])
+    shift = pairs.values[-1] - 2 * ROUNDING_MARGIN * pairs.errors[-1]
+    with contextlib.suppress(SingularShiftError):
+        if count_below(problem, shift) == (pairs.values < shift).sum():
+            return replace(pairs, errors=np.maximum(pairs.errors, pairs.values - shift))
+    return _compute(problem, count, vectors).first(count)
+
+
+def _compute(problem: Problem, count: int, known: Array | None = None) -> Eigenpairs:
     """Shift-and-invert Lanczos, repeated with deflation until inertia finds nothing missing."""
     progress.step(f"{count} eigenpairs on {problem.dofs:,} unknowns")
-    vectors = np.empty((len(problem.M.diagonal()), 0))
-    wanted = count + _SPARE
+    vectors = np.empty((len(problem.M.diagonal()), 0)) if known is None else known
+    wanted = max(count - vectors.shape[1], 0) + _SPARE
     for _ in range(_MAX_ROUNDS):
-        if 3 * (vectors.shape[1] + wanted) > problem.dofs:  # too few unknowns for a Krylov space
+        if _SMALL * (vectors.shape[1] + wanted) > problem.dofs:
             values, vectors = _rayleigh_ritz(problem, identity(problem.algebra))
         else:
             more = _deflated_search(problem, vectors, wanted)

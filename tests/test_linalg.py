@@ -17,7 +17,7 @@ def diagonal(values):
 
 @pytest.mark.parametrize("pivot", [0.0, 1e-17])
 def test_inertia_survives_a_breakdown_of_unpivoted_elimination(pivot):
-    A = scipy.sparse.block_diag([[[pivot, 1.0], [1.0, pivot]]] * 5 + [[[2.0]]], format="csr")
+    A = scipy.sparse.csr_array(scipy.linalg.block_diag(*[[[pivot, 1], [1, pivot]]] * 5, 2.0))
     factor = ScipyAlgebra(11).ldl(A)
     assert factor.negative == 5
     assert A @ factor.solve(np.arange(11.0)) == pytest.approx(np.arange(11.0))

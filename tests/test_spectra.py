@@ -1,11 +1,14 @@
 """Eigenpairs of e_h and of the full operator, inertia, and closed forms."""
 
+from functools import partial
+
 import mpmath
 import numpy as np
 import pytest
 import scipy.linalg
 import scipy.optimize
 import scipy.special
+from scipy.sparse.linalg import eigsh
 from truth import ALPHA, box_modes
 
 import tcoerce as tc
@@ -37,7 +40,10 @@ def test_higher_degrees_reach_the_closed_form(boundary, element, degree):
     domain = tc.Rectangle((1.3, 0.7), cells=8)
     case = tc.Case(domain, k=5, alpha=ALPHA, boundary=boundary, element=element, degree=degree)
     exact = box_modes(domain.size, boundary)[0][:4]
-    assert tc.spectrum(case, 4).eigenvalues == pytest.approx(exact, rel=1e-8, abs=1e-8)
+    pairs = tc.spectrum(case, 4).pairs
+    # The zero eigenvalue has no relative error: all of it is rounding, which it has to declare.
+    assert (abs(pairs.values - exact) <= np.where(exact, 1e-8 * exact, pairs.errors)).all()
+    assert pairs.errors[0] < 1e-6
 
 
 def test_published_sound_hard_converges_from_below_at_first_order(engine):
@@ -75,6 +81,7 @@ def test_a_copy_that_the_eigensolver_misses_is_recovered(monkeypatch):
 
 def test_unconverged_pairs_are_an_error(monkeypatch):
     monkeypatch.setattr("tcoerce.engines.embedded.algebra._MAX_RESTARTS", 1)
+    monkeypatch.setattr("tcoerce.engines.embedded.algebra.eigsh", partial(eigsh, ncv=8))
     with pytest.raises(tc.SolverError, match="did not converge"):
         tc.spectrum(square(8), 6)
 

@@ -1,24 +1,7 @@
 """The paper's four experiments, each in its small form."""
 
-import importlib
-from pathlib import Path
-
 import numpy as np
-import pandas
 import pytest
-
-
-@pytest.fixture
-def study(monkeypatch, tmp_path):
-    """Run a study, check that it drew its figure, and return its table."""
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "studies")
-
-    def run(name, engine="embedded"):
-        importlib.import_module(name).main(tmp_path, small=True, engine=engine)
-        assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
-        return pandas.read_csv(tmp_path / f"{name}.csv")
-
-    return run
 
 
 def test_convergence(study):

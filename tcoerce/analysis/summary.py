@@ -98,22 +98,30 @@ def _acceptance_sentence(acceptance: Acceptance) -> str:
     return f"The mesh is accepted: {'; '.join(grounds)}."
 
 
-def _resolution(acceptance: Acceptance, estimates: Estimates) -> float:
-    """How well the mesh stands for the continuous problem, as a relative error.
+def _resolution(name: str, acceptance: Acceptance, estimates: Estimates) -> float:
+    """How well the mesh stands for the continuous problem, as a relative error of this constant.
 
     It is the worse of what was measured, for gamma0 and for inf_sup, but leaves three digits.
     """
-    measured = [2 * (acceptance.inf_sup_change or 0.0)]  # what is left of a first-order error
+    # Twice the change is what a first-order error leaves. gamma0 does not depend on β.
+    measured = [0.0 if name == "gamma0" else 2 * (acceptance.inf_sup_change or 0.0)]
     if (gamma0 := estimates["gamma0"]) is not None:
         ends = acceptance.enclosure.gamma0(acceptance.problem.k) if acceptance.enclosure else [0.0]
         measured += [abs(gamma0.value - end) / (gamma0.value or 1.0) for end in ends]
     return min(max(measured), 1e-3)
 
 
-def _row(name: str, estimate: Estimate, resolution: float) -> Sequence[Cell]:
-    error = max(estimate.error, resolution * abs(estimate.value))
-    value = Number(estimate.value, error, bound="lower" if name == "beta.sufficient" else None)
-    return name.removeprefix("beta."), value, MEANINGS[name]
+def _rows(
+    acceptance: Acceptance, estimates: Estimates, *, thresholds: bool
+) -> list[Sequence[Cell]]:
+    rows: list[Sequence[Cell]] = []
+    for name, estimate in estimates.items():
+        if estimate is not None and name.startswith("beta.") == thresholds:
+            distance = _resolution(name, acceptance, estimates) * abs(estimate.value)
+            error = max(estimate.error, distance)
+            value = Number(estimate.value, error, "lower" if name == "beta.sufficient" else None)
+            rows.append((name.removeprefix("beta."), value, MEANINGS[name]))
+    return rows
 
 
 def _spectrum(acceptance: Acceptance) -> Table:
@@ -133,12 +141,7 @@ def _spectrum(acceptance: Acceptance) -> Table:
 
 
 def _constants(acceptance: Acceptance, estimates: Estimates) -> Table:
-    resolution = _resolution(acceptance, estimates)
-    rows = [
-        _row(name, e, resolution)
-        for name, e in estimates.items()
-        if e and not name.startswith("beta.")
-    ]
+    rows = _rows(acceptance, estimates, thresholds=False)
     if (enclosure := acceptance.enclosure) is not None:
         lower, upper = enclosure.gamma0(acceptance.problem.k)
         exact = enclosure.basis == "exact" and lower > 0
@@ -152,10 +155,7 @@ def _constants(acceptance: Acceptance, estimates: Estimates) -> Table:
 def _threshold_rows(
     acceptance: Acceptance, estimates: Estimates, continuous: float | None
 ) -> list[Sequence[Cell]]:
-    resolution = _resolution(acceptance, estimates)
-    rows = [
-        _row(name, e, resolution) for name, e in estimates.items() if e and name.startswith("beta.")
-    ]
+    rows = _rows(acceptance, estimates, thresholds=True)
     if continuous is not None and acceptance.enclosure is not None:
         lower, upper = acceptance.enclosure.gamma0(acceptance.problem.k)
         value = Number(continuous, continuous * max((upper - lower) / upper, 1e-6), bound="lower")

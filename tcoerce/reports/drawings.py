@@ -118,7 +118,8 @@ def history(figure: Figure, rows: Sequence[Row]) -> None:
     for (label, distance), colour in zip(curves.items(), ("#d55e00", _BLUE), strict=False):
         if (distance > 0).any():
             ax.semilogy(dofs[: len(distance)], distance, "o-", c=colour, ms=4, label=label)
-    scale = "log" if dofs[-1] > 10 * dofs[0] else "linear"
+    scale = "log" if dofs[-1] > 100 * dofs[0] else "linear"
     ax.set(xscale=scale, xlabel="unknowns", ylabel="relative distance")
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
     if ax.lines:
         ax.legend(frameon=False)

@@ -51,7 +51,7 @@ class Basis:
         if name == "gamma":
             return float(_least(self._flipped(A, k), eigvals_only=True)[0])
         squared = float(_least(A.T @ A, eigvals_only=True)[0])  # fast, but only to ε‖A‖²
-        if squared > 1e-8 * max(1.0, abs(A).max()) ** 2:
+        if squared > 1e-8 * max(1.0, float(abs(A).max())) ** 2:
             return squared**0.5
         return float(scipy.linalg.svdvals(A)[-1])
 

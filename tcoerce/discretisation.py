@@ -200,7 +200,7 @@ def initial_mesh(case: Case, engine: Engine) -> Mesh:
         dofs = cells * choose_element(case, dimension).dofs_per_cell
         limits.check_dofs(dofs, dimension, engine.ranks)
 
-    h = math.inf
+    h, degree = math.inf, 1
     if isinstance(case.domain, Shape):
         degree = choose_element(case, case.domain.dimension).degree
         h = (degree - 1) / (2 * dispersion.wavenumber(case.k, case.alpha))

@@ -24,10 +24,13 @@ _LEAST_CELLS_ACROSS = {2: 8, 3: 2}
 AS_READ: WeakKeyDictionary[MeshFile, Mesh] = WeakKeyDictionary()
 
 
-def mesh_domain(domain: Any, h: float, check_cells: Callable[[float, int], None]) -> Mesh:
+def mesh_domain(
+    domain: Any, h: float, check_cells: Callable[[float, int], None], degree: int = 5
+) -> Mesh:
     """The mesh of a domain, of size at most ``h`` where the domain states no size of its own.
 
     ``check_cells(cells, dimension)`` sees the expected number of cells before any is made.
+    A grid for elements of a high ``degree`` may have fewer cells across.
     """
     if isinstance(domain, Mesh):
         return with_locking_note(validate(domain))
@@ -36,7 +39,8 @@ def mesh_domain(domain: Any, h: float, check_cells: Callable[[float, int], None]
         AS_READ.pop(domain, None)  # an equal key would keep the life span of the older one
         return AS_READ.setdefault(domain, mesh)
     if isinstance(domain, Grid):
-        h = domain.h or min(h, max(domain.size) / _LEAST_CELLS_ACROSS[domain.dimension])
+        across = math.ceil(_LEAST_CELLS_ACROSS[domain.dimension] * min(1.0, 5 / degree))
+        h = domain.h or min(h, max(domain.size) / across)
         counts = [domain.cells or max(1, math.ceil(side / h - 1e-9)) for side in domain.size]
         check_cells(math.factorial(len(counts)) * math.prod(map(float, counts)), len(counts))
         return grid_mesh(domain, counts)

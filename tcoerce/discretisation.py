@@ -206,7 +206,7 @@ def initial_mesh(case: Case, engine: Engine) -> Mesh:
         h = (degree - 1) / (2 * dispersion.wavenumber(case.k, case.alpha))
     progress.step("meshing")
     domain = mesh_from_firedrake(case.domain, check_cells) if is_ufl(case.domain) else case.domain
-    return mesh_domain(domain, h, check_cells)
+    return mesh_domain(domain, h, check_cells, degree)
 
 
 def _director(case: Case, mesh: Mesh, assembler: Assembler) -> Any:

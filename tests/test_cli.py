@@ -200,7 +200,16 @@ def test_values_as_people_type_them(command, case_file):
 
 
 def test_a_closed_pipe_keeps_the_exit_status(case_file):
-    run = [sys.executable, "-m", "tcoerce", "report", case_file(), "--no-adapt", "--quiet"]
+    run = [
+        sys.executable,
+        "-m",
+        "tcoerce",
+        "report",
+        case_file(),
+        "--no-adapt",
+        "--quiet",
+        "--k=20",
+    ]
     with subprocess.Popen(run, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert (process.wait(), process.stderr.read()) == (3, b"")
@@ -209,7 +218,8 @@ def test_a_closed_pipe_keeps_the_exit_status(case_file):
 def test_resuming_in_place_records_the_mesh_it_started_from(command, case_file, tmp_path):
     path, out = case_file(), tmp_path / "out"
     command("report", path, "--k", 3, "--out", out)
-    resumed = command("report", path, "--mesh", out / "last-level.msh", "--out", out, "--json").json
+    again = ("--k", 20, "--mesh", out / "last-level.msh", "--out", out, "--json")
+    resumed = command("report", path, *again).json
     repeated = command("report", out / "report.json", "--json").json
     cells = [[row["cells"] for row in run["history"]] for run in (resumed, repeated)]
     assert cells[0] == cells[1]

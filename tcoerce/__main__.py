@@ -1,7 +1,22 @@
-"""``python -m tcoerce``."""
+"""The ``tcoerce`` program, which is also ``python -m tcoerce``."""
 
+import gc
 import sys
 
 from tcoerce.cli.main import main
 
-sys.exit(main())
+
+def run() -> int:
+    """The command, as a process of its own.
+
+    Importing the element library makes many lasting objects. Searching them for cycles, at the
+    default rate and once more at exit, would take a third of a small run.
+    """
+    gc.set_threshold(20_000)
+    status = main()
+    gc.freeze()
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(run())

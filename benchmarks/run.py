@@ -110,7 +110,7 @@ class Bench:
         # The coarsest meshes that suffice. The run checks that one cell fewer does not.
         for kind, accuracy, our_cells, their_cells in (
             ("absolute", 1e-8, 6, 54),
-            ("relative", 1e-8 * exact, 7, 103),
+            ("relative", 1e-8 * exact, 7, 102),
         ):
             sides = [
                 (lambda cells: tcoerce(f"spectrum {flags} --cells {cells}"), our_cells),

@@ -21,6 +21,7 @@ _DISPLACES: dict[str, dict[str, tuple[str, ...]]] = {
     "source": {"f": ("exact",), "exact": ("f",)},
     "absorber": {"box": ("radius", "centre"), "radius": ("box",)},
 }
+EXAMPLES = Path(__file__).parents[1] / "examples"
 _MESH_SUFFIXES = (".msh", ".vol", ".mesh", ".vtu", ".xdmf")
 
 

@@ -8,10 +8,9 @@ import shlex
 from pathlib import Path
 
 from tcoerce import output
+from tcoerce.case.file import EXAMPLES
 from tcoerce.cli import console
 from tcoerce.errors import InputError
-
-EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -23,7 +23,7 @@ def finish(result: Result, arguments: argparse.Namespace) -> None:
     """Print the result, and write it where the user asked."""
     try:
         console.show(result, arguments)
-    finally:  # a reader that closes the pipe early still gets the files
+    finally:  # the files are written even if standard output cannot be
         if arguments.out is not None:
             from tcoerce.reports.saving import save
 

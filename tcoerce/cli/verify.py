@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 
+from tcoerce.case.file import EXAMPLES
 from tcoerce.cli import options, running
-
-_SQUARE = Path(__file__).parents[1] / "examples" / "square.toml"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_case(parser, default=_SQUARE)
+    options.add_case(parser, default=EXAMPLES / "square.toml")
     parser.add_argument(
         "--claim", metavar="ID", action="append", help="check only this claim; may be repeated"
     )

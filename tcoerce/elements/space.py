@@ -65,9 +65,14 @@ def number_space(mesh: Mesh, element: Element) -> Space:
         each = local.shape[1]
         dofs[:, local] = offset + each * number.reshape(len(cells), -1, 1) + np.arange(each)
         offset += each * len(distinct)
-    total = np.bincount(cells.ravel(), np.repeat(mesh.diameters, cells.shape[1]))
-    sizes = total[cells] / np.bincount(cells.ravel())[cells]
-    return Space(element, Pieces(mesh, cells, element.split), dofs, sizes)
+    return Space(element, Pieces(mesh, cells, element.split), dofs, vertex_sizes(mesh, cells))
+
+
+def vertex_sizes(mesh: Mesh, vertices: Array) -> Array:
+    """The mean diameter of the cells around each of these vertices."""
+    corners = mesh.cells.ravel()
+    total = np.bincount(corners, np.repeat(mesh.diameters, mesh.dimension + 1))
+    return total[vertices] / np.bincount(corners)[vertices]
 
 
 def count_dofs(mesh: Mesh, element: Element) -> int:

@@ -12,7 +12,7 @@ from tcoerce.errors import SingularShiftError, SolverError
 from tcoerce.linalg.lanczos import STORED_STEPS, Ritz, greatest, mixed_start
 from tcoerce.linalg.lowrank import Symmetric
 from tcoerce.linalg.protocol import Algebra, Apply, Matrix, SymmetricFactor
-from tcoerce.linalg.vectors import EPSILON, adjoint, paired, rounding
+from tcoerce.linalg.vectors import EPSILON, adjoint, is_complex, paired, rounding
 
 TOLERANCE = 1e-6  # relative width of the bracket around each constant
 _MAX_SHIFTS = 24
@@ -104,6 +104,11 @@ class Norm:
     def conjugated(self) -> Norm:
         """The norm of the complex conjugate."""
         return Norm(self.G.conj(), lambda x: self.solve(x.conj()).conj())
+
+
+def as_norm(algebra: Algebra, G: Matrix) -> Norm:
+    """A positive definite matrix, factorised."""
+    return Norm(G, (algebra.lu(G) if is_complex(G) else algebra.ldl(G)).solve)
 
 
 def greatest_singular_value(algebra: Algebra, A: Matrix, trial: Norm, test: Norm) -> Estimate:

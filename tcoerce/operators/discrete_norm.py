@@ -9,12 +9,11 @@ import numpy as np
 from tcoerce import dispersion, forms, progress
 from tcoerce.discretisation import Discretisation
 from tcoerce.errors import SolverError
-from tcoerce.linalg.extremes import Estimate, Norm, bracket_least, least_eigenvalue
+from tcoerce.linalg.extremes import Estimate, Norm, as_norm, bracket_least, least_eigenvalue
 from tcoerce.linalg.lanczos import STORED_STEPS, greatest, mixed_start
 from tcoerce.linalg.lowrank import Symmetric
 from tcoerce.linalg.vectors import (
     inner,
-    is_complex,
     paired,
     rounding,
     rounding_in_constants,
@@ -47,7 +46,7 @@ def h_norm(discretisation: Discretisation) -> Norm:
         if _ABOVE_NOISE * noise > max(1.0, harmless):
             raise NormLostError
         G = G + max(0.0, _ABOVE_NOISE * noise - 1) * M
-    return Norm(G, (algebra.lu(G) if is_complex(G) else algebra.ldl(G)).solve)
+    return as_norm(algebra, G)
 
 
 def C_e(problem: Problem, norm: Norm) -> Estimate:

@@ -59,7 +59,7 @@ def automatic_eta(discretisation: Discretisation, least: Estimate | None = None)
     terms = replace(real.forms, published=False)
     K = real.matrix(terms.K) + case.beta * symmetric_part(real.matrix(terms.N))
     S = real.matrix(terms.S)
-    K = _lifted(real, K, K + eta * 2**_MAX_DOUBLINGS * S)
+    K = _lifted(real, K, S, eta * 2**_MAX_DOUBLINGS)
     for doublings in range(_MAX_DOUBLINGS + 1):
         if definite_factor(Symmetric(real.algebra, K + eta * 2 ** (doublings - 1) * S)):
             return eta * 2**doublings
@@ -106,7 +106,7 @@ def _least_penalty(discretisation: Discretisation, published: bool) -> Estimate:
     K, S = real.matrix(terms.K), real.matrix(terms.S)
     below, eta = 0.0, _guess(real)
     for _ in range(_MAX_SHIFTS):
-        lifted = _lifted(real, K, K + eta * S)
+        lifted = _lifted(real, K, S, eta)
         E = lifted + eta * S
         factor = definite_factor(Symmetric(algebra, E))
         if factor is None:
@@ -135,12 +135,12 @@ def _least_penalty(discretisation: Discretisation, published: bool) -> Estimate:
     raise SolverError("eta_min did not converge")
 
 
-def _lifted(discretisation: Discretisation, K: Matrix, whole: Matrix) -> Matrix:
-    """K with a little mass, to keep the constants of sound-hard above rounding in ``whole``."""
-    M = discretisation.matrix(forms.MASS)
-    noise = rounding_in_constants(discretisation.algebra, whole, M)
-    lift = 1e-2 * discretisation.scale
-    return K + (lift if "soft" in discretisation.facets else max(lift, 10 * noise)) * M
+def _lifted(discretisation: Discretisation, K: Matrix, S: Matrix, eta: float) -> Matrix:
+    """K with a little mass, to keep the constants of sound-hard above rounding in K + ηS."""
+    M, lift = discretisation.matrix(forms.MASS), 1e-2 * discretisation.scale
+    if "soft" not in discretisation.facets:
+        lift = max(lift, 10 * rounding_in_constants(discretisation.algebra, K + eta * S, M))
+    return K + lift * M
 
 
 def _guess(discretisation: Discretisation) -> float:

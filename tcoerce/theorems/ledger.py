@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
-from importlib import resources
 from typing import TYPE_CHECKING, Any
 
 from tcoerce import progress
 from tcoerce.analysis.posing import assemble
 from tcoerce.case import checks
-from tcoerce.case.file import load_case
+from tcoerce.case.file import EXAMPLES, load_case
 from tcoerce.case.model import Case, require_case
 from tcoerce.display import phrases
 from tcoerce.display.document import Document, Table
@@ -108,7 +107,7 @@ def verify(
     lets the finest have up to the case's ``max_dofs`` unknowns.
     """
     if case is None:
-        case = load_case(str(resources.files("tcoerce") / "examples" / "square.toml"))
+        case = load_case(EXAMPLES / "square.toml")
     require_case(case)
     named = CLAIMS if claims is None else [claims] if isinstance(claims, str) else claims
     chosen = {_known(name) for name in named}

@@ -10,16 +10,11 @@ from tcoerce.linalg.extremes import Estimate, Norm, definite_factor, least_eigen
 from tcoerce.linalg.lanczos import Ritz, greatest, mixed_start
 from tcoerce.linalg.lowrank import Symmetric
 from tcoerce.linalg.protocol import Algebra, Apply, Matrix
-from tcoerce.linalg.vectors import adjoint, is_complex, paired
+from tcoerce.linalg.vectors import adjoint, paired
 from tcoerce.operators.splitting import LowRankOperator
 
 TOLERANCE = 5e-4
 _MAX_STEPS = 2000
-
-
-def as_norm(algebra: Algebra, G: Matrix) -> Norm:
-    """A positive definite matrix, factorised."""
-    return Norm(G, (algebra.lu(G) if is_complex(G) else algebra.ldl(G)).solve)
 
 
 def greatest_ratio(algebra: Algebra, B: Matrix, norm: Norm) -> Estimate:

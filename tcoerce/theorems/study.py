@@ -19,7 +19,7 @@ from tcoerce.elements.field import Field
 from tcoerce.elements.space import count_dofs
 from tcoerce.forms import Form
 from tcoerce.geometry.refine import refine
-from tcoerce.linalg.extremes import Estimate, Norm
+from tcoerce.linalg.extremes import Estimate, Norm, as_norm
 from tcoerce.linalg.protocol import Algebra
 from tcoerce.linalg.vectors import EPSILON
 from tcoerce.operators import discrete_norm, penalty, stability
@@ -99,7 +99,7 @@ class Rung:
 
     def norm(self, form: Form) -> Norm:
         """A positive definite form, factorised."""
-        return ratios.as_norm(self.algebra, self.discretisation.matrix(form))
+        return as_norm(self.algebra, self.discretisation.matrix(form))
 
     def seminorm(self, form: Form, trace: float) -> Norm:
         """A semidefinite form that scales like ‖Δu‖², plus ``trace`` × h⁻⁴‖u‖² to invert it."""

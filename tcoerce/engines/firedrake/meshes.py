@@ -12,6 +12,7 @@ from firedrake.mesh import MeshGeometry, plex_from_cell_list
 
 from tcoerce import parallel
 from tcoerce.arrays import Array
+from tcoerce.elements.space import vertex_sizes
 from tcoerce.errors import InputError
 from tcoerce.geometry.mesh import Mesh
 from tcoerce.geometry.topology import find_rows
@@ -40,9 +41,7 @@ class Partition:
             raise InputError("the Firedrake mesh was moved while tcoerce was using it")
         if not reuse:
             # Firedrake would project h, which costs a solve and can pass zero on a graded mesh.
-            corners = mesh.cells.ravel()
-            total = np.bincount(corners, np.repeat(mesh.diameters, mesh.dimension + 1))
-            sizes = (total / np.bincount(corners))[self.vertices]
+            sizes = vertex_sizes(mesh, self.vertices)
             self.domain.cell_sizes = _filled(fd.FunctionSpace(self.domain, "P", 1), sizes)
 
     def whole(self, local: Array) -> Array:
